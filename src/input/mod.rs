@@ -1,0 +1,13 @@
+//! Files as people save them: bytes to text, and CSV text to columns of numbers and times.
+
+mod clock;
+mod number;
+mod sheet;
+mod text;
+
+pub use clock::{TIME_UNITS, read_times};
+pub use number::read_numbers;
+pub use sheet::Sheet;
+#[cfg(feature = "internals")]
+pub use text::decode;
+pub use text::{normalise, read_file, read_stream};

@@ -1,0 +1,377 @@
+//! The arena. Its constructors fold constants, drop identities and order commutative operands.
+
+use std::ops::BitOr;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::{SmallVec, smallvec};
+
+use super::{Binary, Table, Unary};
+use crate::diagnostic::Span;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Id(u32);
+
+impl Id {
+    pub const ZERO: Id = Id(0);
+    pub const ONE: Id = Id(1);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Input {
+    Param(u32),
+    /// A switch's value, or the number of the named mode.
+    Control(u32),
+    State(u32),
+    /// An entry of the second vector that a derivative takes: a costate, a direction or weights.
+    Dual(u32),
+    Time,
+    /// A time inside the current step. Jumps in time read it, so that a step sees one side of each.
+    Phase,
+    /// The length of the current step.
+    Step,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    Const(u64),
+    Input(Input),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    Select(Id, Id, Id),
+    /// The table's row for an argument.
+    Locate(u32, Id),
+    /// The table's value for a row and an argument.
+    Lookup(u32, Id, Id),
+    /// The table's slope in a row.
+    Slope(u32, Id),
+}
+
+impl Node {
+    pub fn operands(self) -> SmallVec<[Id; 3]> {
+        match self {
+            Node::Const(_) | Node::Input(_) => smallvec![],
+            Node::Unary(_, a) | Node::Locate(_, a) | Node::Slope(_, a) => smallvec![a],
+            Node::Binary(_, a, b) | Node::Lookup(_, a, b) => smallvec![a, b],
+            Node::Select(condition, a, b) => smallvec![condition, a, b],
+        }
+    }
+
+    pub fn map(self, mut change: impl FnMut(Id) -> Id) -> Node {
+        match self {
+            Node::Const(_) | Node::Input(_) => self,
+            Node::Unary(operator, a) => Node::Unary(operator, change(a)),
+            Node::Binary(operator, a, b) => Node::Binary(operator, change(a), change(b)),
+            Node::Select(condition, a, b) => Node::Select(change(condition), change(a), change(b)),
+            Node::Locate(table, a) => Node::Locate(table, change(a)),
+            Node::Lookup(table, row, a) => Node::Lookup(table, change(row), change(a)),
+            Node::Slope(table, row) => Node::Slope(table, change(row)),
+        }
+    }
+}
+
+/// The kinds of input that a node's value changes with.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Depends(u8);
+
+impl Depends {
+    pub const CONTROL: Self = Self(1);
+    pub const STATE: Self = Self(2);
+    pub const DUAL: Self = Self(4);
+    pub const TIME: Self = Self(8);
+    pub const PHASE: Self = Self(16);
+    const STEP: Self = Self(32);
+    /// Not an input: some operator below can give a value that is not finite.
+    pub const FALLIBLE: Self = Self(64);
+    pub const CLOCK: Self = Self(8 | 16);
+    /// All that changes while a mode stays active.
+    pub const MOTION: Self = Self(2 | 4 | 8 | 16 | 32);
+    pub const ANYTHING: Self = Self(1 | 2 | 4 | 8 | 16 | 32);
+}
+
+impl BitOr for Depends {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    node: Node,
+    depends: Depends,
+    /// Meaningful where the node depends on parameters alone.
+    value: f64,
+    span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Graph {
+    entries: Vec<Entry>,
+    interned: FxHashMap<Node, Id>,
+    pub tables: Vec<Arc<Table>>,
+    /// The source that new nodes come from.
+    pub span: Span,
+}
+
+impl Default for Graph {
+    fn default() -> Self {
+        let mut graph =
+            Self { entries: Vec::new(), interned: FxHashMap::default(), tables: Vec::new(), span: Span::default() };
+        graph.constant(0.0);
+        graph.constant(1.0);
+        graph
+    }
+}
+
+impl Graph {
+    pub fn size(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn node(&self, id: Id) -> Node {
+        self.entries[id.index()].node
+    }
+
+    pub fn find(&self, node: Node) -> Option<Id> {
+        self.interned.get(&node).copied()
+    }
+
+    pub fn span_of(&self, id: Id) -> Span {
+        self.entries[id.index()].span
+    }
+
+    pub fn depends(&self, id: Id, on: Depends) -> bool {
+        self.entries[id.index()].depends.0 & on.0 != 0
+    }
+
+    /// The value of a node that depends on parameters alone.
+    pub fn known(&self, id: Id) -> Option<f64> {
+        (!self.depends(id, Depends::ANYTHING)).then(|| self.entries[id.index()].value)
+    }
+
+    pub fn literal(&self, id: Id) -> Option<f64> {
+        match self.node(id) {
+            Node::Const(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    /// The nodes under `roots` that `enter` accepts, with operands before their users.
+    pub fn reachable(&self, roots: &[Id], enter: impl Fn(Id) -> bool) -> Vec<Id> {
+        let mut seen = FxHashSet::default();
+        let mut found: Vec<Id> = roots.iter().copied().filter(|&id| enter(id) && seen.insert(id)).collect();
+        let mut next = 0;
+        while let Some(&id) = found.get(next) {
+            found
+                .extend(self.node(id).operands().into_iter().filter(|&operand| enter(operand) && seen.insert(operand)));
+            next += 1;
+        }
+        found.sort_unstable();
+        found
+    }
+
+    /// A node's value from those of its operands. Inputs have none.
+    pub fn apply(&self, node: Node, [a, b, c]: [f64; 3]) -> f64 {
+        match node {
+            Node::Const(bits) => f64::from_bits(bits),
+            Node::Input(_) => f64::NAN,
+            Node::Unary(operator, _) => operator.apply(a),
+            Node::Binary(operator, ..) => operator.apply(a, b),
+            Node::Select(..) => {
+                if a != 0.0 {
+                    b
+                } else {
+                    c
+                }
+            }
+            Node::Locate(table, _) => self.tables[table as usize].locate(a),
+            Node::Lookup(table, ..) => self.tables[table as usize].lookup(a, b),
+            Node::Slope(table, _) => self.tables[table as usize].slope(a),
+        }
+    }
+
+    fn intern(&mut self, node: Node) -> Id {
+        if let Some(&id) = self.interned.get(&node) {
+            return id;
+        }
+        let own = match node {
+            Node::Input(Input::Control(_)) => Depends::CONTROL,
+            Node::Input(Input::State(_)) => Depends::STATE,
+            Node::Input(Input::Dual(_)) => Depends::DUAL,
+            Node::Input(Input::Time) => Depends::TIME,
+            Node::Input(Input::Phase) => Depends::PHASE,
+            Node::Input(Input::Step) => Depends::STEP,
+            Node::Unary(operator, _) if operator.can_fail() => Depends::FALLIBLE,
+            Node::Binary(Binary::Pow, ..) => Depends::FALLIBLE,
+            Node::Binary(Binary::Div, _, divisor) if self.known(divisor).is_none() => Depends::FALLIBLE,
+            _ => Depends::default(),
+        };
+        let operands = node.operands();
+        let mut depends = operands.iter().fold(own, |all, operand| all | self.entries[operand.index()].depends);
+        let mut value = f64::NAN;
+        if depends.0 & Depends::ANYTHING.0 == 0 {
+            value = self.apply(
+                node,
+                std::array::from_fn(|place| operands.get(place).map_or(0.0, |id| self.entries[id.index()].value)),
+            );
+            depends = Depends::default();
+            // A value that is not finite keeps its formula, so that it can be traced.
+            if !operands.is_empty()
+                && value.is_finite()
+                && operands.iter().all(|&operand| self.literal(operand).is_some())
+            {
+                return self.constant(value);
+            }
+        }
+        let id = Id(self.entries.len() as u32);
+        self.entries.push(Entry { node, depends, value, span: self.span });
+        self.interned.insert(node, id);
+        id
+    }
+
+    pub fn constant(&mut self, value: f64) -> Id {
+        // Adding zero turns -0 into 0.
+        self.intern(Node::Const((value + 0.0).to_bits()))
+    }
+
+    pub fn input(&mut self, input: Input) -> Id {
+        self.intern(Node::Input(input))
+    }
+
+    pub fn param(&mut self, number: usize, value: f64) -> Id {
+        let id = self.input(Input::Param(number as u32));
+        self.entries[id.index()].value = value;
+        id
+    }
+
+    /// Adds any node, simplified.
+    pub fn build(&mut self, node: Node) -> Id {
+        match node {
+            Node::Unary(operator, a) => self.unary(operator, a),
+            Node::Binary(operator, a, b) => self.binary(operator, a, b),
+            Node::Select(condition, a, b) => self.select(condition, a, b),
+            _ => self.intern(node),
+        }
+    }
+
+    pub fn unary(&mut self, operator: Unary, a: Id) -> Id {
+        match (operator, self.node(a)) {
+            (Unary::Neg, Node::Unary(Unary::Neg, inner)) | (Unary::Not, Node::Unary(Unary::Not, inner)) => inner,
+            (Unary::Power(0), _) => Id::ONE,
+            (Unary::Power(1), _) | (Unary::Finite, Node::Unary(Unary::Finite, _)) => a,
+            (Unary::Finite, _) if !self.depends(a, Depends::FALLIBLE) => a,
+            _ => self.intern(Node::Unary(operator, a)),
+        }
+    }
+
+    pub fn binary(&mut self, operator: Binary, mut a: Id, mut b: Id) -> Id {
+        use Binary::*;
+        let rank = |id: Id| (self.literal(id).is_none(), self.known(id).is_none(), id);
+        if operator.commutes() && rank(b) < rank(a) {
+            std::mem::swap(&mut a, &mut b);
+        }
+        let (left, right) = (self.literal(a), self.literal(b));
+        match (operator, self.node(a), self.node(b)) {
+            (Add, ..) if a == Id::ZERO => b,
+            (Sub, ..) if b == Id::ZERO => a,
+            (Sub, ..) if a == Id::ZERO => self.neg(b),
+            (Add, _, Node::Unary(Unary::Neg, b)) => self.intern(Node::Binary(Sub, a, b)),
+            (Add, Node::Unary(Unary::Neg, a), _) => self.intern(Node::Binary(Sub, b, a)),
+            (Sub, _, Node::Unary(Unary::Neg, b)) => self.add(a, b),
+            (Mul, ..) if a == Id::ZERO && self.known(b).is_none_or(f64::is_finite) => Id::ZERO,
+            (Mul, ..) if a == Id::ONE => b,
+            (Mul, ..) if left == Some(-1.0) => self.neg(b),
+            (Mul, _, Node::Binary(Mul, factor, rest))
+                if left.zip(self.literal(factor)).is_some_and(|(x, y)| (x * y).is_normal()) =>
+            {
+                let product = self.mul(a, factor);
+                self.mul(product, rest)
+            }
+            (Mul, Node::Unary(Unary::Neg, inner), _) | (Mul, _, Node::Unary(Unary::Neg, inner)) => {
+                let other = if self.node(a) == Node::Unary(Unary::Neg, inner) { b } else { a };
+                let product = self.mul(inner, other);
+                self.neg(product)
+            }
+            (Div, ..) if b == Id::ONE => a,
+            (Div, ..) if a == Id::ZERO && self.known(b).is_some_and(f64::is_normal) => Id::ZERO,
+            (Pow, ..) if right == Some(0.5) => self.unary(Unary::Sqrt, a),
+            (Pow, ..) if right.is_some_and(|power| power.fract() == 0.0 && power.abs() <= 32.0) => {
+                self.unary(Unary::Power(right.unwrap_or(1.0) as i8), a)
+            }
+            (Min | Max | And | Or, ..) if a == b => a,
+            (And, ..) if left.is_some() => {
+                if a == Id::ZERO {
+                    a
+                } else {
+                    b
+                }
+            }
+            (Or, ..) if left.is_some() => {
+                if a == Id::ZERO {
+                    b
+                } else {
+                    a
+                }
+            }
+            _ => self.intern(Node::Binary(operator, a, b)),
+        }
+    }
+
+    pub fn select(&mut self, condition: Id, a: Id, b: Id) -> Id {
+        match self.literal(condition) {
+            Some(truth) => {
+                if truth != 0.0 {
+                    a
+                } else {
+                    b
+                }
+            }
+            None if a == b => a,
+            None => self.intern(Node::Select(condition, a, b)),
+        }
+    }
+
+    pub fn neg(&mut self, a: Id) -> Id {
+        self.unary(Unary::Neg, a)
+    }
+
+    pub fn add(&mut self, a: Id, b: Id) -> Id {
+        self.binary(Binary::Add, a, b)
+    }
+
+    pub fn sub(&mut self, a: Id, b: Id) -> Id {
+        self.binary(Binary::Sub, a, b)
+    }
+
+    pub fn mul(&mut self, a: Id, b: Id) -> Id {
+        self.binary(Binary::Mul, a, b)
+    }
+
+    pub fn div(&mut self, a: Id, b: Id) -> Id {
+        self.binary(Binary::Div, a, b)
+    }
+
+    pub fn scale(&mut self, factor: f64, a: Id) -> Id {
+        let factor = self.constant(factor);
+        self.mul(factor, a)
+    }
+
+    /// Adds in pairs, which keeps the chain of dependent additions short.
+    pub fn sum(&mut self, mut terms: Vec<Id>) -> Id {
+        while terms.len() > 1 {
+            terms = terms.chunks(2).map(|pair| self.add(pair[0], pair.get(1).copied().unwrap_or(Id::ZERO))).collect();
+        }
+        terms.first().copied().unwrap_or(Id::ZERO)
+    }
+
+    pub fn dot(&mut self, a: &[Id], b: &[Id]) -> Id {
+        let products = a.iter().zip(b).map(|(&a, &b)| self.mul(a, b)).filter(|&product| product != Id::ZERO).collect();
+        self.sum(products)
+    }
+}

@@ -1,0 +1,72 @@
+//! New expressions from old ones: substitution, and one expression for all modes.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::{Binary, Depends, Graph, Id, Input, Node};
+
+/// How far below its root `merge` looks for a common form.
+const MERGE_DEPTH: usize = 48;
+
+impl Graph {
+    /// `roots` with each input of the kinds in `kinds` replaced.
+    pub fn substitute(&mut self, roots: &[Id], kinds: Depends, replace: impl Fn(Input) -> Option<Id>) -> Vec<Id> {
+        let mut copies: FxHashMap<Id, Id> = FxHashMap::default();
+        let outer_span = self.span;
+        for id in self.reachable(roots, |id| self.depends(id, kinds)) {
+            self.span = self.span_of(id);
+            let copy = match self.node(id) {
+                Node::Input(input) => replace(input).unwrap_or(id),
+                node => self.build(node.map(|operand| copies.get(&operand).copied().unwrap_or(operand))),
+            };
+            copies.insert(id, copy);
+        }
+        self.span = outer_span;
+        roots.iter().map(|root| copies.get(root).copied().unwrap_or(*root)).collect()
+    }
+
+    /// One expression that equals `variants[m]` while control 0 has the value `m`.
+    ///
+    /// What the variants have in common is computed once, so modes that differ in a few numbers cost no more than one.
+    pub fn merge(&mut self, variants: &[Id], memo: &mut FxHashMap<Vec<Id>, Id>) -> Id {
+        self.merge_within(variants, memo, MERGE_DEPTH)
+    }
+
+    fn merge_within(&mut self, variants: &[Id], memo: &mut FxHashMap<Vec<Id>, Id>, depth: usize) -> Id {
+        if variants.iter().all(|&variant| variant == variants[0]) {
+            return variants[0];
+        }
+        if let Some(&merged) = memo.get(variants) {
+            return merged;
+        }
+        let first = self.node(variants[0]);
+        let form = |id: Id| self.node(id).map(|_| Id::ZERO);
+        let alike = variants.iter().all(|&variant| form(variant) == form(variants[0]));
+        let moving = variants.iter().any(|&variant| self.depends(variant, Depends::MOTION));
+        let merged = if depth > 0 && alike && moving {
+            let mut operands: SmallVec<[Id; 3]> = SmallVec::new();
+            for place in 0..first.operands().len() {
+                let column: Vec<Id> = variants.iter().map(|&variant| self.node(variant).operands()[place]).collect();
+                operands.push(self.merge_within(&column, memo, depth - 1));
+            }
+            let mut operands = operands.into_iter();
+            self.build(first.map(|unchanged| operands.next().unwrap_or(unchanged)))
+        } else {
+            self.choose(variants, 0)
+        };
+        memo.insert(variants.into(), merged);
+        merged
+    }
+
+    /// A balanced tree of choices among the variants for the modes from `first` on.
+    fn choose(&mut self, variants: &[Id], first: usize) -> Id {
+        if let [only] = variants {
+            return *only;
+        }
+        let half = variants.len() / 2;
+        let (mode, split) = (self.input(Input::Control(0)), self.constant((first + half) as f64));
+        let condition = self.binary(Binary::Less, mode, split);
+        let (low, high) = (self.choose(&variants[..half], first), self.choose(&variants[half..], first + half));
+        self.select(condition, low, high)
+    }
+}
