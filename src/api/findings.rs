@@ -1,0 +1,202 @@
+//! What the solver found wrong, in the model's own words.
+
+use rustc_hash::FxHashMap;
+
+use crate::diagnostic::{Code, Diagnostic, Span, counted, rounded, short};
+use crate::limits;
+use crate::model::Checked;
+use crate::solve::{Outcome, Refusal, Status};
+use crate::system::{Breach, Failure, Finding, Margin, Modes, Problem, Requirement};
+
+/// Breaches listed for one rule.
+const LISTED: usize = 10;
+
+pub struct Findings<'a> {
+    /// None for a system written in Rust.
+    pub model: Option<&'a Checked>,
+    pub problem: &'a Problem,
+}
+
+/// "`pump = 1` lasts only 0.4 from t = 3: 0.6 too short"
+pub fn describe_breach(modes: &Modes, breach: &Breach) -> String {
+    let (time, size) = (short(breach.time), short(breach.size));
+    let value = |variable: usize, digit: usize| modes.variables[variable].describe(digit);
+    match breach.finding {
+        Finding::TooShort { variable, digit, length } => {
+            format!("`{}` lasts only {} from t = {time}: {size} too short", value(variable, digit), short(length))
+        }
+        Finding::TooLong { variable, digit, length } => {
+            format!("`{}` lasts {} from t = {time}: {size} too long", value(variable, digit), short(length))
+        }
+        Finding::TooMany { count } => format!(
+            "the schedule makes {}: {size} too many, from t = {time} on",
+            counted(count, "such change", "such changes")
+        ),
+        Finding::Forbidden { variable, from, to } => {
+            format!("`{}` follows `{}` at t = {time}", value(variable, to), value(variable, from))
+        }
+        Finding::Barred => format!("a barred value is used for {size} from t = {time}"),
+    }
+}
+
+impl Findings<'_> {
+    fn attached(&self, diagnostics: impl IntoIterator<Item = Diagnostic>) -> Vec<Diagnostic> {
+        let attach =
+            |diagnostic: Diagnostic| self.model.map_or(diagnostic.clone(), |model| model.sources.attach(diagnostic));
+        diagnostics.into_iter().take(limits::DIAGNOSTICS).map(attach).collect()
+    }
+
+    fn quote(&self, span: Span) -> String {
+        self.model.map_or(String::new(), |model| model.sources.quote(span))
+    }
+
+    pub fn of_outcome(&self, outcome: &Outcome, was_searched: bool) -> Vec<Diagnostic> {
+        let (simulation, mut found) = (&outcome.simulation, Vec::new());
+        if let Some((spans, time)) = &outcome.contradiction {
+            let clash = Diagnostic::new(
+                Code::ContradictoryRules,
+                format!("no schedule that keeps these rules was found beyond t = {}", short(*time)),
+            );
+            let clash = spans.iter().fold(clash, |clash, &span| clash.at(span, "cannot hold with the others"));
+            found.push(clash.advise("loosen or remove one of them"));
+        }
+        for rule in simulation.rules.iter().filter(|_| outcome.contradiction.is_none()) {
+            for (place, breach) in rule.breaches.iter().enumerate().take(LISTED) {
+                let unlisted = rule.breaches.len() - place - 1;
+                let label = if place + 1 == LISTED && unlisted > 0 {
+                    format!("broken here, and {unlisted} more times")
+                } else {
+                    "this rule is broken".into()
+                };
+                let broken = Diagnostic::new(Code::RuleBroken, describe_breach(&self.problem.modes, breach))
+                    .at(rule.span, label);
+                found.push(broken.advise("change the schedule there, or give it to `msd run --initial` to mend"));
+            }
+        }
+        // Of a requirement on a vector, only the worst entry is shown.
+        let mut worst: FxHashMap<(Span, bool), (&Requirement, &Margin)> = FxHashMap::default();
+        let requirements = self.problem.path.iter().chain(&self.problem.end).zip(simulation.margins());
+        for (requirement, margin) in requirements.filter(|(_, margin)| !margin.is_met()) {
+            let kept = worst.entry((requirement.span, requirement.is_equality)).or_insert((requirement, margin));
+            if margin.relative_excess() > kept.1.relative_excess() {
+                *kept = (requirement, margin);
+            }
+        }
+        let mut worst: Vec<(&Requirement, &Margin)> = worst.into_values().collect();
+        worst.sort_by_key(|(requirement, _)| (requirement.span, requirement.is_equality));
+        for (requirement, margin) in worst {
+            let entry = requirement.entry.map_or(String::new(), |entry| format!(" in entry {entry}"));
+            let message = format!(
+                "`{}` fails{entry} by {} at t = {}",
+                self.quote(requirement.span),
+                rounded(margin.excess, 4),
+                short(margin.time)
+            );
+            let (label, help) = match was_searched {
+                false => (
+                    "this requirement is broken",
+                    "change the schedule before that time, or give it to `msd run --initial` to mend",
+                ),
+                _ if outcome.was_cut_short => ("the search was stopped before it met this", "allow it more time"),
+                _ => (
+                    "no schedule that was found meets this",
+                    "loosen it or the switching rules, strengthen the equipment, or make it a cost, as in `cost 100 * max(20 - room, 0)^2`",
+                ),
+            };
+            found.push(Diagnostic::new(Code::RequirementBroken, message).at(requirement.span, label).advise(help));
+        }
+        if let Some(gap) = outcome.gap().filter(|_| outcome.status == Status::Stalled) {
+            let message = format!(
+                "the cost is {}% above the relaxed cost, and {}% was asked for",
+                rounded(100.0 * gap, 3),
+                short(100.0 * outcome.wanted_gap)
+            );
+            found.push(
+                Diagnostic::new(Code::GapNotReached, message)
+                    .advise("the schedule is valid and its cost verified; accept it with a wider `--gap`"),
+            );
+        }
+        self.attached(found)
+    }
+
+    pub fn of_refusal(&self, refusal: &Refusal) -> Vec<Diagnostic> {
+        let horizon = self.problem.horizon;
+        let stiff = |step: f64, place: String| {
+            let message = format!(
+                "the model is too stiff: {place}it needs steps of about {}, in a horizon of {}",
+                rounded(step, 2),
+                short(horizon)
+            );
+            Diagnostic::new(Code::Stiff, message).advise(
+                "replace the fastest state by its settled value in a `let`, slow it down, or shorten the horizon",
+            )
+        };
+        let diagnostic = match refusal {
+            Refusal::Unkept(spans) => {
+                return self.attached(spans.iter().map(|&span| {
+                    Diagnostic::new(Code::Unsupported, format!("the Armijo method cannot keep `{}`", self.quote(span)))
+                        .at(span, "the paper's algorithm has no such rule")
+                        .advise("use `--method auto`, or remove the statement")
+                }));
+            }
+            Refusal::Failure(Failure::NotFinite(function, sample)) => {
+                self.model.and_then(|model| model.trace_fault(*function, sample)).unwrap_or_else(|| {
+                    let message = format!(
+                        "a value stops being finite at t = {} with `{}`",
+                        short(sample.at.time),
+                        self.problem.modes.describe(sample.mode)
+                    );
+                    Diagnostic::new(Code::Fault, message)
+                        .advise("guard each root, logarithm and division, and check for numbers near 1e308")
+                })
+            }
+            Refusal::Failure(Failure::Escapes(state, sample)) => {
+                let name = self
+                    .model
+                    .map_or(format!("state {}", state + 1), |model| format!("`{}`", model.names.states[*state]));
+                let message = format!(
+                    "{name} escapes to infinity near t = {} with `{}`",
+                    rounded(sample.at.time, 4),
+                    self.problem.modes.describe(sample.mode)
+                );
+                let escape = Diagnostic::new(Code::Diverges, message)
+                    .advise("check the signs in its rate and that some mode can hold it, or shorten the horizon");
+                self.model
+                    .and_then(|model| model.span_of_state(*state))
+                    .into_iter()
+                    .fold(escape, |escape, span| escape.at(span, "this state"))
+            }
+            Refusal::Failure(Failure::Stiff(step, sample)) => {
+                stiff(*step, format!("at t = {} ", short(sample.at.time)))
+            }
+            Refusal::Stiff(step) => stiff(*step, String::new()),
+            Refusal::UnstableStep(step) => Diagnostic::new(
+                Code::Stiff,
+                format!(
+                    "the model is too stiff for a step of {}: the optimiser's integration blows up",
+                    rounded(*step, 3)
+                ),
+            )
+            .advise("leave out `--step` and `--integrator`, or give a shorter step"),
+            Refusal::TooManySteps(step) => {
+                let most = limits::STEPS.min(limits::TRAJECTORY_VALUES / (self.problem.states() + 1));
+                Diagnostic::new(
+                    Code::TooLarge,
+                    format!(
+                        "a step of {} divides the horizon into more than the {most} steps that fit",
+                        rounded(*step, 3)
+                    ),
+                )
+                .advise(format!(
+                    "give a step above {}, or leave out `--step`",
+                    rounded(1.01 * horizon / most as f64, 3)
+                ))
+            }
+            Refusal::DerivativesTooLarge => {
+                Diagnostic::new(Code::TooLarge, "this model's second derivatives are too large for the default method")
+                    .advise("use fewer states, or `--method armijo`, which needs only the costate")
+            }
+        };
+        self.attached([diagnostic])
+    }
+}

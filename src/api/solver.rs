@@ -1,0 +1,141 @@
+//! One solve's choices, and the call that makes it.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use super::findings::Findings;
+use super::system::{Adapter, System};
+use super::{Model, Solution};
+use crate::diagnostic::{Code, Diagnostic, Error};
+use crate::settings::Settings;
+use crate::solve::{self, Observer, Outcome, Progress, Refusal, Request, Tradeoff};
+use crate::system::{Dynamics, Problem, Timeline};
+
+#[derive(Clone, Copy)]
+enum Subject<'a> {
+    Model(&'a Model),
+    System(&'a dyn System),
+}
+
+/// Solves a model or a [`System`], with settings, a warm start, an observer or a way to cancel.
+#[must_use]
+#[derive(Clone)]
+pub struct Solver<'a> {
+    subject: Subject<'a>,
+    settings: Settings,
+    start: Option<Timeline>,
+    warm: Option<(&'a Solution, f64)>,
+    observer: Option<Observer<'a>>,
+    cancel: Option<&'a AtomicBool>,
+}
+
+impl<'a> Solver<'a> {
+    /// A solver for a model.
+    pub fn new(model: &'a Model) -> Self {
+        Self::of(Subject::Model(model))
+    }
+
+    /// A solver for a system written in Rust.
+    pub fn for_system(system: &'a dyn System) -> Self {
+        Self::of(Subject::System(system))
+    }
+
+    fn of(subject: Subject<'a>) -> Self {
+        Self { subject, settings: Settings::default(), start: None, warm: None, observer: None, cancel: None }
+    }
+
+    /// These settings win over the model's own.
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Starts from an earlier solution of the same model, whose time `elapsed` is now time 0.
+    ///
+    /// The search stays near that solution, which makes it several times faster. If the modes have changed, it is a
+    /// cold solve.
+    pub fn warm_start(self, earlier: &'a Solution, elapsed: f64) -> Self {
+        Self { warm: Some((earlier, elapsed)), ..self }
+    }
+
+    /// Calls `observer` after each step of the optimiser.
+    pub fn observe(self, observer: &'a (dyn Fn(&Progress) + Sync)) -> Self {
+        Self { observer: Some(observer), ..self }
+    }
+
+    /// Stops soon after `flag` becomes true, with the best schedule so far.
+    pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
+        Self { cancel: Some(flag), ..self }
+    }
+
+    pub(crate) fn start_from(self, schedule: Option<Timeline>) -> Self {
+        Self { start: schedule, ..self }
+    }
+
+    /// Finds a schedule. Stopping at a limit, or with no valid schedule, is a [`crate::Status`] and not an error.
+    pub fn solve(&self) -> Result<Solution, Error> {
+        self.run(solve::solve).map(|(outcome, problem)| self.solution(outcome, problem, true))
+    }
+
+    /// The verified cost and the broken rules of a given schedule.
+    pub(crate) fn assess(&self, schedule: Timeline) -> Result<Solution, Error> {
+        self.run(|request| solve::assess(request, schedule))
+            .map(|(outcome, problem)| self.solution(outcome, problem, false))
+    }
+
+    pub(crate) fn tradeoff(&self) -> Result<Tradeoff, Error> {
+        self.run(solve::tradeoff).map(|(tradeoff, _)| tradeoff)
+    }
+
+    fn findings<'p>(&'p self, problem: &'p Problem) -> Findings<'p> {
+        let model = match self.subject {
+            Subject::Model(model) => Some(model.checked()),
+            Subject::System(_) => None,
+        };
+        Findings { model, problem }
+    }
+
+    fn solution(&self, outcome: Outcome, problem: Arc<Problem>, was_searched: bool) -> Solution {
+        Solution { diagnostics: self.findings(&problem).of_outcome(&outcome, was_searched), outcome, problem }
+    }
+
+    fn run<T>(&self, work: impl FnOnce(Request) -> Result<T, Refusal>) -> Result<(T, Arc<Problem>), Error> {
+        if let Some((name, range)) = self.settings.out_of_range() {
+            return Err(Diagnostic::new(Code::BadSetting, format!("`{name}` is out of range"))
+                .advise(format!("give {range}"))
+                .into());
+        }
+        if self.warm.is_some_and(|(_, elapsed)| !(0.0..f64::INFINITY).contains(&elapsed)) {
+            return Err(Diagnostic::new(Code::BadSetting, "`elapsed` is out of range")
+                .advise("give a number from 0 up")
+                .into());
+        }
+        let adapter: Adapter;
+        let (dynamics, problem, settings): (&dyn Dynamics, Arc<Problem>, Settings) = match self.subject {
+            Subject::Model(model) => {
+                (&*model.compiled, model.problem.clone(), self.settings.or(&model.checked().solver.settings))
+            }
+            Subject::System(system) => {
+                adapter = Adapter::new(system);
+                (&adapter, Arc::new(adapter.problem()?), self.settings.clone())
+            }
+        };
+        let warm = self.warm.filter(|(earlier, _)| earlier.problem.modes.has_options_of(&problem.modes));
+        let shifted = warm.map(|(earlier, elapsed)| earlier.outcome.schedule.shifted(elapsed, problem.horizon));
+        let result = work(Request {
+            dynamics,
+            problem: &problem,
+            settings: &settings,
+            start: self.start.as_ref().or(shifted.as_ref()),
+            warm: warm.and_then(|(earlier, elapsed)| Some((earlier.outcome.relaxation.as_deref()?, elapsed))),
+            observer: self.observer,
+            cancel: self.cancel,
+        });
+        if let Subject::Model(model) = self.subject {
+            model.compiled.check()?;
+        }
+        match result {
+            Ok(result) => Ok((result, problem)),
+            Err(refusal) => Err(Error { diagnostics: self.findings(&problem).of_refusal(&refusal) }),
+        }
+    }
+}

@@ -1,0 +1,229 @@
+//! Machine code for a tape: the one owner of its memory, and the only place that calls it.
+
+use std::cell::RefCell;
+use std::sync::{Arc, Mutex, OnceLock};
+
+use cranelift_codegen::isa::OwnedTargetIsa;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, default_libcall_names};
+use rustc_hash::FxHashMap;
+
+use super::emit::{Emitter, signature};
+use super::tape::{Form, Operand, Operator, Tape};
+use crate::symbolic::{Input, Table};
+use crate::system::At;
+
+/// A long tape becomes several functions of this many operations, which keeps compile time linear.
+const FUNCTION_OPERATIONS: usize = 1500;
+
+/// The shared pool, the modal pool, the tables, the state, the dual vector, the outputs, scratch, time and phase.
+type Entry = unsafe extern "C" fn(
+    *const f64,
+    *const f64,
+    *const Arc<Table>,
+    *const f64,
+    *const f64,
+    *mut f64,
+    *mut f64,
+    f64,
+    f64,
+);
+
+/// The numbers and tables that a tape leaves out.
+#[derive(Clone, Copy)]
+pub struct Pools<'a> {
+    pub shared: &'a [f64],
+    pub modal: &'a [f64],
+    pub tables: &'a [Arc<Table>],
+}
+
+/// How many entries of each array the code touches.
+#[derive(Default)]
+struct Reach {
+    shared: usize,
+    modal: usize,
+    tables: usize,
+    state: usize,
+    dual: usize,
+    out: usize,
+    scratch: usize,
+}
+
+pub struct MachineCode {
+    /// Only `drop` touches it. The lock makes the type `Sync`.
+    module: Mutex<Option<JITModule>>,
+    entries: Vec<Entry>,
+    form: Form,
+    reach: Reach,
+}
+
+pub fn native_target() -> Result<OwnedTargetIsa, String> {
+    static TARGET: OnceLock<Result<OwnedTargetIsa, String>> = OnceLock::new();
+    let detect = || {
+        let mut flags = settings::builder();
+        // The graph has already folded constants and shared subexpressions.
+        let choices = [
+            ("opt_level", "none"),
+            ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
+            ("enable_probestack", "true"),
+            ("probestack_strategy", "inline"),
+            ("unwind_info", "false"),
+            ("is_pic", "false"),
+            ("use_colocated_libcalls", "false"),
+        ];
+        choices.iter().try_for_each(|(name, value)| flags.set(name, value)).map_err(|error| error.to_string())?;
+        cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())
+    };
+    TARGET.get_or_init(detect).clone()
+}
+
+impl Reach {
+    fn of(tape: &Tape, scratch: usize) -> Self {
+        let mut reach = Self { out: tape.outputs, scratch, ..Self::default() };
+        for operand in tape.operands() {
+            let (length, place) = match operand {
+                Operand::Shared(place) => (&mut reach.shared, place),
+                Operand::Modal(place) => (&mut reach.modal, place),
+                Operand::Input(Input::State(place)) => (&mut reach.state, place),
+                Operand::Input(Input::Dual(place)) => (&mut reach.dual, place),
+                _ => continue,
+            };
+            *length = (*length).max(place as usize + 1);
+        }
+        for operation in &tape.operations {
+            if let Operator::Locate(table) | Operator::Lookup(table) | Operator::Slope(table) = operation.operator {
+                reach.tables = reach.tables.max(table as usize + 1);
+            }
+        }
+        reach
+    }
+
+    #[inline]
+    fn fits(&self, pools: Pools) -> bool {
+        pools.shared.len() >= self.shared && pools.modal.len() >= self.modal && pools.tables.len() >= self.tables
+    }
+}
+
+impl MachineCode {
+    pub fn compile(tape: &Tape) -> Result<Self, String> {
+        let target = native_target()?;
+        let length = if tape.form == Form::Point { FUNCTION_OPERATIONS } else { tape.operations.len() };
+        let mut spills: FxHashMap<u32, usize> = FxHashMap::default();
+        for (place, operation) in tape.operations.iter().enumerate().skip(length) {
+            for operand in operation.operands {
+                if let Some(Operand::Result(source)) = operand
+                    && source as usize / length < place / length
+                {
+                    let slot = spills.len();
+                    spills.entry(source).or_insert(slot);
+                }
+            }
+        }
+        let module = JITModule::new(JITBuilder::with_isa(target.clone(), default_libcall_names()));
+        let mut code = Self {
+            module: Mutex::new(None),
+            entries: Vec::new(),
+            form: tape.form,
+            reach: Reach::of(tape, spills.len()),
+        };
+        let module = code.module.get_mut().map_err(|error| error.to_string())?.insert(module);
+        let (mut context, mut builder_context) = (module.make_context(), FunctionBuilderContext::new());
+        let mut functions = Vec::new();
+        for first in (0..tape.operations.len()).step_by(length) {
+            context.func.signature = signature(&*target);
+            let part = first..tape.operations.len().min(first + length);
+            Emitter::function(
+                FunctionBuilder::new(&mut context.func, &mut builder_context),
+                &*target,
+                tape,
+                part,
+                &spills,
+            );
+            let function =
+                module.declare_anonymous_function(&context.func.signature).map_err(|error| error.to_string())?;
+            module.define_function(function, &mut context).map_err(|error| format!("{error:?}"))?;
+            module.clear_context(&mut context);
+            functions.push(function);
+        }
+        module.finalize_definitions().map_err(|error| error.to_string())?;
+        for function in functions {
+            // SAFETY: the function was built with `signature`, which is `Entry` in the platform's C convention.
+            code.entries
+                .push(unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(function)) });
+        }
+        Ok(code)
+    }
+
+    #[inline]
+    pub fn evaluate(&self, pools: Pools, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
+        thread_local!(static SCRATCH: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
+        let reach = &self.reach;
+        assert!(
+            self.form == Form::Point
+                && reach.fits(pools)
+                && state.len() >= reach.state
+                && dual.len() >= reach.dual
+                && out.len() >= reach.out
+        );
+        let mut run = |scratch: &mut [f64]| {
+            assert!(scratch.len() >= reach.scratch);
+            for entry in &self.entries {
+                let (shared, modal, tables) = (pools.shared.as_ptr(), pools.modal.as_ptr(), pools.tables.as_ptr());
+                // SAFETY: the code lives as long as `self`. It touches only the entries that `reach` counts, all of
+                // which the assertions found in the slices, and it writes only to the two that are borrowed mutably.
+                unsafe {
+                    entry(
+                        shared,
+                        modal,
+                        tables,
+                        state.as_ptr(),
+                        dual.as_ptr(),
+                        out.as_mut_ptr(),
+                        scratch.as_mut_ptr(),
+                        at.time,
+                        at.phase,
+                    )
+                };
+            }
+        };
+        match reach.scratch {
+            0 => run(&mut []),
+            needed => SCRATCH.with_borrow_mut(|scratch| {
+                scratch.resize(scratch.len().max(needed), 0.0);
+                run(scratch);
+            }),
+        }
+    }
+
+    /// Fills `rows`, one for each time, from its first row forward or its last row backward. Only the latter reads `states`.
+    #[inline]
+    pub fn sweep(&self, pools: Pools, times: &[f64], states: &[f64], rows: &mut [f64]) {
+        let (width, forward) = (self.reach.out, self.form == Form::Forward);
+        let Some(last) = times.len().checked_sub(2) else { return };
+        assert!(
+            self.form != Form::Point && self.reach.fits(pools) && self.reach.state <= width && self.reach.dual <= width
+        );
+        assert!(rows.len() >= times.len() * width && (forward || states.len() >= (last + 1) * width));
+        let start = if forward { 0 } else { last };
+        let (shared, modal, tables) = (pools.shared.as_ptr(), pools.modal.as_ptr(), pools.tables.as_ptr());
+        let (states, rows) =
+            (states.as_ptr().wrapping_add(start * width), rows.as_mut_ptr().wrapping_add(start * width));
+        let steps = std::ptr::without_provenance_mut(last + 1);
+        // SAFETY: the code lives as long as `self`. It takes `last + 1` steps from `start`; step k reads times k and
+        // k + 1, touches rows k and k + 1, and going backward reads row k of `states`. The assertions found them all.
+        unsafe {
+            self.entries[0](shared, modal, tables, states, times.as_ptr().wrapping_add(start), rows, steps, 0.0, 0.0)
+        };
+    }
+}
+
+impl Drop for MachineCode {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.get_mut().ok().and_then(Option::take) {
+            // SAFETY: the only pointers into the module are in `entries`, which are called through `&self` alone.
+            unsafe { module.free_memory() };
+        }
+    }
+}

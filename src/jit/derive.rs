@@ -1,0 +1,101 @@
+//! The formulas that each kernel computes.
+
+use crate::limits;
+use crate::symbolic::{Depends, Graph, Id, Input};
+use crate::system::Integrator;
+
+#[derive(Default)]
+pub struct Matrix {
+    pub entries: Vec<(u32, u32)>,
+    pub values: Vec<Id>,
+}
+
+/// The gradient of each output as a row. `column` places an input in a row, or leaves it out.
+fn rows(
+    graph: &mut Graph,
+    outputs: &[Id],
+    with: Depends,
+    column: impl Fn(u32, Input) -> Option<u32>,
+) -> Option<Matrix> {
+    let mut matrix = Matrix::default();
+    let mut work = 0;
+    for (row, &output) in (0..).zip(outputs) {
+        let gradient = graph.gradient(&[(Id::ONE, output)], with);
+        work += gradient.len();
+        if graph.size() + work > limits::DERIVED_OPERATIONS {
+            return None;
+        }
+        let mut slopes: Vec<(u32, Id)> =
+            gradient.into_iter().filter_map(|(input, slope)| Some((column(row, input)?, slope))).collect();
+        slopes.sort_unstable();
+        matrix.entries.extend(slopes.iter().map(|&(column, _)| (row, column)));
+        matrix.values.extend(slopes.iter().map(|&(_, slope)| slope));
+    }
+    Some(matrix)
+}
+
+pub fn jacobian(graph: &mut Graph, outputs: &[Id], states: usize) -> Option<Matrix> {
+    rows(graph, outputs, Depends::STATE | Depends::TIME, |_, input| match input {
+        Input::State(state) => Some(state),
+        _ => Some(states as u32),
+    })
+}
+
+pub fn hessian(graph: &mut Graph, outputs: &[Id]) -> Option<Matrix> {
+    let gradient = pullback(graph, outputs, 0);
+    rows(graph, &gradient, Depends::STATE, |row, input| match input {
+        Input::State(state) if state <= row => Some(state),
+        _ => None,
+    })
+}
+
+/// The gradient of `dual . outputs` in the states, with at least `length` entries.
+pub fn pullback(graph: &mut Graph, outputs: &[Id], length: usize) -> Vec<Id> {
+    let weighted: Vec<(Id, Id)> =
+        (0..).zip(outputs).map(|(row, &output)| (graph.input(Input::Dual(row)), output)).collect();
+    let mut dense = vec![Id::ZERO; length];
+    for (state, slope) in graph.state_gradient(&weighted) {
+        dense.resize(dense.len().max(state + 1), Id::ZERO);
+        dense[state] = slope;
+    }
+    dense
+}
+
+/// The outputs, then their rates of change while the state moves at the dual vector.
+pub fn motion(graph: &mut Graph, outputs: &[Id]) -> Vec<Id> {
+    let mut all = outputs.to_vec();
+    for &output in outputs {
+        let (inputs, slopes): (Vec<Input>, Vec<Id>) =
+            graph.gradient(&[(Id::ONE, output)], Depends::STATE | Depends::TIME).into_iter().unzip();
+        let speed = |input: Input| match input {
+            Input::State(state) => graph.input(Input::Dual(state)),
+            _ => Id::ONE,
+        };
+        let speeds: Vec<Id> = inputs.into_iter().map(speed).collect();
+        all.push(graph.dot(&slopes, &speeds));
+    }
+    all
+}
+
+/// The extended state after one step.
+pub fn step(graph: &mut Graph, rates: &[Id], integrator: Integrator) -> Vec<Id> {
+    let (time, length) = (graph.input(Input::Time), graph.input(Input::Step));
+    let start: Vec<Id> = (0..rates.len()).map(|state| graph.input(Input::State(state as u32))).collect();
+    let advance = |graph: &mut Graph, from: &[Id], share: f64, slopes: &[Id]| -> Vec<Id> {
+        let part = graph.scale(share, length);
+        let rises: Vec<Id> = slopes.iter().map(|&slope| graph.mul(part, slope)).collect();
+        from.iter().zip(rises).map(|(&from, rise)| graph.add(from, rise)).collect()
+    };
+    let (mut end, mut slopes) = (start.clone(), rates.to_vec());
+    for &(place, weight) in integrator.stages() {
+        if place > 0.0 {
+            let (point, now) = (advance(graph, &start, place, &slopes), advance(graph, &[time], place, &[Id::ONE]));
+            slopes = graph.substitute(rates, Depends::STATE | Depends::TIME, |input| match input {
+                Input::State(state) => Some(point[state as usize]),
+                _ => Some(now[0]),
+            });
+        }
+        end = advance(graph, &end, weight, &slopes);
+    }
+    end
+}

@@ -1,0 +1,98 @@
+//! Machine code joined to one model's numbers.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use super::Compiled;
+use super::code::{MachineCode, Pools};
+use super::tape::{Form, Operand, Pool, Tape};
+use crate::symbolic::{Graph, Id, Interpreter, Point};
+use crate::system::{At, Mode};
+
+/// Modal pools are kept in pages of this many modes, so that unvisited combinations cost nothing.
+const PAGE: usize = 64;
+
+type Page = Box<[OnceLock<Box<[f64]>>]>;
+
+enum Body {
+    Code(Arc<MachineCode>),
+    /// No output moves, so each is a pool's entry and there is nothing to compile.
+    Fixed(Vec<Operand>),
+    Refused,
+}
+
+pub struct Kernel {
+    body: Body,
+    shared: Vec<f64>,
+    /// What depends on the switches alone is worked out once for each mode, outside the loops.
+    modal: Pool,
+    folder: Mutex<Interpreter>,
+    pages: Vec<OnceLock<Page>>,
+}
+
+fn numbers(pool: &Pool, value: impl Fn(Id) -> f64) -> impl Iterator<Item = f64> {
+    pool.iter().map(move |&(id, is_reciprocal)| if is_reciprocal { 1.0 / value(id) } else { value(id) })
+}
+
+impl Kernel {
+    #[cold]
+    pub fn new(owner: &Compiled, form: Form, outputs: impl FnOnce(&mut Graph) -> Vec<Id>) -> Self {
+        let mut graph = owner.graph();
+        owner.cache.timed(move || {
+            let outputs = outputs(&mut graph);
+            let (tape, shared, modal) = Tape::record(&graph, form, &outputs);
+            let shared = numbers(&shared, |id| graph.known(id).unwrap_or(f64::NAN)).collect();
+            let folder = Mutex::new(Interpreter::new(&graph, &modal.iter().map(|entry| entry.0).collect::<Vec<Id>>()));
+            drop(graph);
+            let body = match form == Form::Point
+                && tape.operands().all(|operand| matches!(operand, Operand::Shared(_) | Operand::Modal(_)))
+                && tape.operations.len() == tape.outputs
+            {
+                true => Body::Fixed(tape.operands().collect()),
+                false => owner.cache.code(tape).map_or(Body::Refused, Body::Code),
+            };
+            let pages = if modal.is_empty() { 0 } else { owner.model.problem.modes.count().div_ceil(PAGE) };
+            Self { body, shared, modal, folder, pages: vec![OnceLock::new(); pages] }
+        })
+    }
+
+    #[inline]
+    fn pools<'a>(&'a self, owner: &'a Compiled, mode: Mode) -> Pools<'a> {
+        let modal = self.pages.get(mode / PAGE).map_or(&[][..], |page| {
+            page.get_or_init(|| vec![OnceLock::new(); PAGE].into())[mode % PAGE].get_or_init(|| self.fold(owner, mode))
+        });
+        Pools { shared: &self.shared, modal, tables: &owner.model.graph.tables }
+    }
+
+    #[cold]
+    fn fold(&self, owner: &Compiled, mode: Mode) -> Box<[f64]> {
+        let (graph, mut folder) = (owner.graph(), self.folder.lock().unwrap_or_else(PoisonError::into_inner));
+        folder.run(&graph, Point { controls: &owner.model.problem.modes.controls(mode), ..Point::default() });
+        numbers(&self.modal, |id| folder.value(&graph, id)).collect()
+    }
+
+    #[inline]
+    pub fn evaluate(&self, owner: &Compiled, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
+        let pools = self.pools(owner, mode);
+        match &self.body {
+            Body::Code(code) => code.evaluate(pools, at, state, dual, out),
+            Body::Fixed(sources) => {
+                for (out, source) in out.iter_mut().zip(sources) {
+                    *out = match *source {
+                        Operand::Shared(place) => pools.shared[place as usize],
+                        Operand::Modal(place) => pools.modal[place as usize],
+                        _ => f64::NAN,
+                    };
+                }
+            }
+            Body::Refused => out.fill(f64::NAN),
+        }
+    }
+
+    #[inline]
+    pub fn sweep(&self, owner: &Compiled, mode: Mode, times: &[f64], states: &[f64], rows: &mut [f64]) {
+        match &self.body {
+            Body::Code(code) => code.sweep(self.pools(owner, mode), times, states, rows),
+            _ => rows.fill(f64::NAN),
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Checked model to machine code that implements [`Dynamics`]. All of the crate's `unsafe` is in this folder.
+//!
+//! A kernel is derived and compiled when it is first needed. Numbers are not part of the code, so a model with other
+//! parameter values finds its kernels in the cache.
+
+#![allow(unsafe_code)]
+
+mod cache;
+mod code;
+mod derive;
+mod emit;
+mod kernel;
+mod runtime;
+mod tape;
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+pub use cache::CodeCache;
+
+use crate::diagnostic::{Code, Diagnostic, clipped};
+use crate::model::Checked;
+use crate::symbolic::{Depends, Graph, Id};
+use crate::system::{At, Dynamics, Entries, Integrator, Mode, Pure, Sparse, Stepper};
+use derive::Matrix;
+use kernel::Kernel;
+use tape::Form;
+
+/// Up to this many operations in the rates, a whole sweep is one function. Beyond it, compiling costs more than it saves.
+const WHOLE_SWEEP_OPERATIONS: usize = 160;
+
+#[derive(Default)]
+struct Function {
+    values: OnceLock<Kernel>,
+    /// None where the derivatives are too large.
+    first: OnceLock<Option<Matrix>>,
+    second: OnceLock<Option<Matrix>>,
+    jacobian: OnceLock<Kernel>,
+    hessian: OnceLock<Kernel>,
+}
+
+pub struct Compiled {
+    pub model: Checked,
+    pub cache: Arc<CodeCache>,
+    /// A copy of the model's graph, which grows by each derivative.
+    graph: Mutex<Graph>,
+    functions: [Function; 3],
+    pullback: OnceLock<Kernel>,
+    path_motion: OnceLock<Kernel>,
+    lets: OnceLock<Kernel>,
+    state_sweeps: [OnceLock<Kernel>; 2],
+    costate_sweeps: [OnceLock<Kernel>; 2],
+    is_small: bool,
+}
+
+impl Compiled {
+    pub fn new(model: Checked, cache: Arc<CodeCache>) -> Result<Self, Diagnostic> {
+        code::native_target().map_err(|reason| {
+            Diagnostic::new(Code::Unsupported, format!("cannot make machine code for this processor: {reason}"))
+                .advise("use an x86-64, AArch64, RISC-V or s390x machine")
+        })?;
+        let graph = model.graph.clone();
+        let is_small = model.equations.rates.len() <= WHOLE_SWEEP_OPERATIONS / 8
+            && graph.reachable(&model.equations.rates, |id| graph.depends(id, Depends::MOTION)).len()
+                <= WHOLE_SWEEP_OPERATIONS;
+        Ok(Self {
+            model,
+            cache,
+            graph: Mutex::new(graph),
+            functions: Default::default(),
+            pullback: OnceLock::new(),
+            path_motion: OnceLock::new(),
+            lets: OnceLock::new(),
+            state_sweeps: Default::default(),
+            costate_sweeps: Default::default(),
+            is_small,
+        })
+    }
+
+    /// Fails if the system refused to compile or run a kernel. What was computed since is then not to be trusted.
+    pub fn check(&self) -> Result<(), Diagnostic> {
+        self.cache.failure().map_or(Ok(()), |reason| {
+            Err(Diagnostic::new(Code::Unsupported, format!("cannot make machine code: {}", clipped(reason)))
+                .advise("check that memory is free, and that this system lets a program run code that it has made"))
+        })
+    }
+
+    /// Writes the value of each of `model.lets`.
+    pub fn lets(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
+        let outputs = |_: &mut Graph| self.model.lets.iter().map(|(_, id)| *id).collect();
+        self.kernel(&self.lets, Form::Point, outputs).evaluate(self, mode, at, state, &[], out);
+    }
+
+    fn graph(&self) -> MutexGuard<'_, Graph> {
+        self.graph.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn states(&self) -> usize {
+        self.model.problem.states()
+    }
+
+    #[inline]
+    fn kernel<'k>(
+        &self,
+        slot: &'k OnceLock<Kernel>,
+        form: Form,
+        outputs: impl FnOnce(&mut Graph) -> Vec<Id>,
+    ) -> &'k Kernel {
+        slot.get_or_init(|| Kernel::new(self, form, outputs))
+    }
+
+    fn first(&self, function: Sparse) -> Option<&Matrix> {
+        let derive = || {
+            self.cache
+                .timed(|| derive::jacobian(&mut self.graph(), self.model.equations.outputs(function), self.states()))
+        };
+        self.functions[function as usize].first.get_or_init(derive).as_ref()
+    }
+
+    fn second(&self, function: Sparse) -> Option<&Matrix> {
+        let derive = || self.cache.timed(|| derive::hessian(&mut self.graph(), self.model.equations.outputs(function)));
+        self.functions[function as usize].second.get_or_init(derive).as_ref()
+    }
+
+    fn values_kernel(&self, function: Sparse) -> &Kernel {
+        let equations = &self.model.equations;
+        self.kernel(&self.functions[function as usize].values, Form::Point, |_| {
+            [equations.outputs(function), equations.sides(function)].concat()
+        })
+    }
+
+    #[inline]
+    fn jacobian_kernel(&self, function: Sparse) -> &Kernel {
+        let slot = &self.functions[function as usize].jacobian;
+        slot.get().unwrap_or_else(|| {
+            let entries = self.first(function).map_or(&[][..], |matrix| &matrix.values);
+            self.kernel(slot, Form::Point, |_| [self.model.equations.outputs(function), entries].concat())
+        })
+    }
+
+    #[inline]
+    fn hessian_kernel(&self, function: Sparse) -> &Kernel {
+        let slot = &self.functions[function as usize].hessian;
+        slot.get().unwrap_or_else(|| {
+            let entries = self.second(function).map_or(&[][..], |matrix| &matrix.values);
+            self.kernel(slot, Form::Point, |_| entries.into())
+        })
+    }
+
+    fn state_sweep(&self, integrator: Integrator) -> &Kernel {
+        let outputs = |graph: &mut Graph| derive::step(graph, &self.model.equations.rates, integrator);
+        self.kernel(&self.state_sweeps[integrator as usize], Form::Forward, outputs)
+    }
+
+    fn costate_sweep(&self, integrator: Integrator) -> &Kernel {
+        self.kernel(&self.costate_sweeps[integrator as usize], Form::Backward, |graph| {
+            let step = derive::step(graph, &self.model.equations.rates, integrator);
+            derive::pullback(graph, &step, step.len())
+        })
+    }
+}
+
+impl Dynamics for Compiled {
+    fn values(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
+        self.values_kernel(function).evaluate(self, mode, at, state, &[], out);
+    }
+
+    fn has_derivatives(&self, function: Sparse) -> bool {
+        self.first(function).is_some() && self.second(function).is_some()
+    }
+
+    fn jacobian_entries(&self, function: Sparse) -> &Entries {
+        self.first(function).map_or(&[], |matrix| &matrix.entries)
+    }
+
+    fn jacobian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
+        self.jacobian_kernel(function).evaluate(self, mode, at, state, &[], out);
+    }
+
+    fn hessian_entries(&self, function: Sparse) -> &Entries {
+        self.second(function).map_or(&[], |matrix| &matrix.entries)
+    }
+
+    fn hessian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
+        self.hessian_kernel(function).evaluate(self, mode, at, state, weights, out);
+    }
+
+    fn pullback(&self, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
+        let outputs = |graph: &mut Graph| derive::pullback(graph, &self.model.equations.rates, self.states());
+        self.kernel(&self.pullback, Form::Point, outputs).evaluate(self, mode, at, state, weights, out);
+    }
+
+    fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]) {
+        let outputs = |graph: &mut Graph| derive::motion(graph, &self.model.equations.path);
+        self.kernel(&self.path_motion, Form::Point, outputs).evaluate(self, mode, at, state, velocity, out);
+    }
+
+    fn sweep_state(
+        &self,
+        mode: Mode,
+        integrator: Integrator,
+        times: &[f64],
+        states: &mut [f64],
+        stepper: &mut Stepper,
+    ) {
+        match self.is_small {
+            true => self.state_sweep(integrator).sweep(self, mode, times, &[], states),
+            false => stepper.sweep_state(&mut Pure(self, mode), integrator, times, states),
+        }
+    }
+
+    fn sweep_costate(
+        &self,
+        mode: Mode,
+        integrator: Integrator,
+        times: &[f64],
+        states: &[f64],
+        costates: &mut [f64],
+        stepper: &mut Stepper,
+    ) {
+        match self.is_small {
+            true => self.costate_sweep(integrator).sweep(self, mode, times, states, costates),
+            false => stepper.sweep_costate(&mut Pure(self, mode), integrator, times, states, costates),
+        }
+    }
+
+    fn prepare(&self, integrator: Integrator) {
+        self.jacobian_kernel(Sparse::Rates);
+        self.hessian_kernel(Sparse::Rates);
+        if self.is_small {
+            self.state_sweep(integrator);
+            self.costate_sweep(integrator);
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! The state of an expansion, its budgets, and how it reports a mistake only once.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Data;
+use super::definition::Override;
+use super::scope::Scope;
+use super::value::{Shape, Value};
+use crate::diagnostic::{Code, Diagnostic, Sources, Span, short};
+use crate::limits;
+use crate::symbolic::{Graph, Id, Names};
+use crate::syntax::ast::{Expr, Name};
+
+/// A failure whose diagnostic has been recorded. What depends on it fails without another.
+#[derive(Clone, Copy)]
+pub struct Reported;
+
+pub type Expanded<T> = Result<T, Reported>;
+
+/// What an expression can see besides the model's declarations.
+#[derive(Default)]
+pub struct Context<'a> {
+    /// Range variables and a function's arguments, innermost last.
+    pub locals: Vec<(&'a str, Value)>,
+    pub mode: Option<usize>,
+    /// What is being expanded, if it must be a constant: `a param`, `an index`.
+    pub constant: Option<&'static str>,
+}
+
+pub struct Expander<'a> {
+    pub scope: &'a Scope<'a>,
+    pub sources: &'a Sources,
+    pub data: &'a Data,
+    pub overrides: FxHashMap<&'a str, Vec<&'a Override>>,
+    pub graph: Graph,
+    pub names: Names,
+    pub initial_state: Vec<f64>,
+    pub context: Context<'a>,
+    /// Each definition's value, by the place of its name and the mode that it was expanded in.
+    pub values: FxHashMap<(Span, Option<usize>), Expanded<Value>>,
+    pub tables: FxHashMap<Span, Expanded<u32>>,
+    /// The definitions being expanded, outermost first.
+    pub active: Vec<&'a Name>,
+    pub active_spans: FxHashSet<Span>,
+    pub called: FxHashSet<Span>,
+    pub diagnostics: Vec<Diagnostic>,
+    reported: FxHashSet<(Code, Option<Span>, bool)>,
+    pub depth: usize,
+    steps: usize,
+    exhausted: bool,
+}
+
+impl<'a> Expander<'a> {
+    pub fn new(scope: &'a Scope<'a>, sources: &'a Sources, data: &'a Data, diagnostics: Vec<Diagnostic>) -> Self {
+        Self {
+            scope,
+            sources,
+            data,
+            overrides: FxHashMap::default(),
+            graph: Graph::default(),
+            names: Names { params: vec!["pi".into()], ..Names::default() },
+            initial_state: Vec::new(),
+            context: Context::default(),
+            values: FxHashMap::default(),
+            tables: FxHashMap::default(),
+            active: Vec::new(),
+            active_spans: FxHashSet::default(),
+            called: FxHashSet::default(),
+            diagnostics,
+            reported: FxHashSet::default(),
+            depth: 0,
+            steps: 0,
+            exhausted: false,
+        }
+    }
+
+    /// A statement is expanded for each mode and each index, but its mistake is one mistake.
+    pub fn report(&mut self, diagnostic: Diagnostic) -> Reported {
+        if self.is_new(diagnostic.kind(), diagnostic.span(), diagnostic.text().is_some()) {
+            self.exhausted |= self.diagnostics.len() > limits::DIAGNOSTICS && diagnostic.is_error();
+            self.diagnostics.push(diagnostic);
+        }
+        Reported
+    }
+
+    fn is_new(&mut self, code: Code, span: Option<Span>, in_data: bool) -> bool {
+        !self.exhausted && self.reported.insert((code, span, in_data))
+    }
+
+    pub fn fail<T>(&mut self, code: Code, span: Span, [message, label, help]: [&str; 3]) -> Expanded<T> {
+        Err(self.report(Diagnostic::new(code, message).at(span, label).advise(help)))
+    }
+
+    pub fn has_errors(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.exhausted
+    }
+
+    /// Refuses work that would not fit in the budget, before it is begun.
+    pub fn afford(&mut self, steps: f64, span: Span) -> Expanded<()> {
+        if self.exhausted {
+            return Err(Reported);
+        }
+        if self.steps as f64 + steps > limits::EXPANSION_STEPS as f64 {
+            return self
+                .too_large(span, &format!("writing this model out takes more than {} steps", limits::EXPANSION_STEPS));
+        }
+        if self.graph.size() > limits::MODEL_OPERATIONS {
+            return self.too_large(
+                span,
+                &format!("written out, this model has more than {} operations", limits::MODEL_OPERATIONS),
+            );
+        }
+        Ok(())
+    }
+
+    pub fn spend(&mut self, steps: usize, span: Span) -> Expanded<()> {
+        self.afford(steps as f64, span)?;
+        self.steps += steps;
+        Ok(())
+    }
+
+    pub fn too_large<T>(&mut self, span: Span, message: &str) -> Expanded<T> {
+        let help = "use fewer entries or shorter ranges, and name what is used twice with `let`";
+        let failure = self.fail(Code::TooLarge, span, [message, "the limit is passed here", help]);
+        self.exhausted = true;
+        failure
+    }
+
+    pub fn within<T>(&mut self, context: Context<'a>, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.context, context);
+        let result = work(self);
+        self.context = outer;
+        result
+    }
+
+    pub fn in_mode<T>(&mut self, mode: usize, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.within(Context { mode: Some(mode), ..Context::default() }, work)
+    }
+
+    /// Numbers in any shape.
+    pub fn numbers(&mut self, expr: &'a Expr) -> Expanded<Value> {
+        let value = self.expand(expr)?;
+        if value.is_truth {
+            let text = self.sources.quote(expr.span);
+            let help = format!(
+                "write `(if {} then 1 else 0)`",
+                text.strip_prefix('(').and_then(|text| text.strip_suffix(')')).unwrap_or(&text)
+            );
+            return self.fail(
+                Code::TruthValue,
+                expr.span,
+                ["a truth value is used as a number", "this is true or false", &help],
+            );
+        }
+        Ok(value)
+    }
+
+    pub fn truths(&mut self, expr: &'a Expr) -> Expanded<Value> {
+        let value = self.expand(expr)?;
+        if !value.is_truth {
+            let help = format!("compare it with something, as in `{} > 0`", self.sources.quote(expr.span));
+            return self.fail(
+                Code::TruthValue,
+                expr.span,
+                ["a number is used as a condition", "this is a number", &help],
+            );
+        }
+        Ok(value)
+    }
+
+    pub fn single(&mut self, value: Value, span: Span, what: &str) -> Expanded<Id> {
+        if value.shape != Shape::Scalar {
+            let (message, label) = (format!("{what} must be a single value"), format!("this is {}", value.shape));
+            return self.fail(
+                Code::SizeMismatch,
+                span,
+                [&message, &label, "pick an entry, as in `x[1]`, or add them up with `sum` or `dot`"],
+            );
+        }
+        Ok(value.entry(0))
+    }
+
+    pub fn scalar(&mut self, expr: &'a Expr, what: &str) -> Expanded<Id> {
+        let value = self.numbers(expr)?;
+        self.single(value, expr.span, what)
+    }
+
+    /// Numbers in any shape that depend on parameters alone.
+    pub fn constants(&mut self, expr: &'a Expr, what: &'static str) -> Expanded<Value> {
+        let outer = self.context.constant.replace(what);
+        let value = self.numbers(expr);
+        self.context.constant = outer;
+        let value = value?;
+        match value.entries().iter().find(|&&entry| !self.known(entry).is_finite()) {
+            Some(&entry) => Err(self.report_not_finite(entry, expr.span, what)),
+            None => Ok(value),
+        }
+    }
+
+    pub fn known(&self, id: Id) -> f64 {
+        self.graph.known(id).unwrap_or(f64::NAN)
+    }
+
+    pub fn constant(&mut self, expr: &'a Expr, what: &'static str) -> Expanded<f64> {
+        let value = self.constants(expr, what)?;
+        self.single(value, expr.span, what).map(|id| self.known(id))
+    }
+
+    /// A whole number, allowing for rounding as in `0.3 / 0.1`.
+    pub fn whole(&mut self, expr: &'a Expr, what: &'static str) -> Expanded<f64> {
+        let value = self.constant(expr, what)?;
+        if (value - value.round()).abs() > 1e-9 {
+            let (message, label) = (format!("{what} must be a whole number"), format!("this is {}", short(value)));
+            return self.fail(Code::BadIndex, expr.span, [&message, &label, "round it down with `floor(...)`"]);
+        }
+        Ok(value.round())
+    }
+}

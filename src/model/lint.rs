@@ -1,0 +1,170 @@
+//! Warnings: what is valid, but probably not what was meant.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::expander::Expander;
+use super::scope::Declared;
+use super::{Equations, Variant};
+use crate::diagnostic::{Code, Diagnostic, Span, short};
+use crate::symbolic::{Binary, Depends, Id, Input, Interpreter, Node, Point, Unary};
+use crate::syntax::ast::StatementKind as Kind;
+use crate::system::{Problem, RuleKind};
+
+impl Expander<'_> {
+    pub fn lint(&mut self, equations: &Equations, variants: &[Variant], problem: &Problem) {
+        self.unused_names();
+        self.same_modes(variants);
+        self.unaffected_cost(equations, problem);
+        let roots: Vec<Id> = variants
+            .iter()
+            .flat_map(|variant| &variant.rates)
+            .chain(&equations.path)
+            .chain(&equations.end)
+            .copied()
+            .collect();
+        let mut seen: FxHashSet<Span> = FxHashSet::default();
+        for id in self.graph.reachable(&roots, |id| self.graph.depends(id, Depends::MOTION)) {
+            let node = self.graph.node(id);
+            let may_warn =
+                matches!(node, Node::Select(..) | Node::Locate(..) | Node::Unary(Unary::Floor | Unary::Sign, _));
+            if may_warn && seen.len() < 1000 && seen.insert(self.graph.span_of(id)) {
+                self.state_jump(id, problem);
+                self.short_table(id, problem);
+            }
+        }
+    }
+
+    fn unused_names(&mut self) {
+        let mut read: FxHashSet<&str> = FxHashSet::default();
+        self.scope.statements.iter().for_each(|statement| statement.names_read(&mut |name, _| read.extend([name])));
+        for declaration in &self.scope.declarations {
+            let name = &*declaration.name.text;
+            // A state is its own result: it is in the output whether or not anything reads it.
+            if !matches!(declaration.what, Declared::State(_)) && !name.starts_with('_') && read.insert(name) {
+                let unused =
+                    Diagnostic::new(Code::Unused, format!("{} `{name}` is never used", declaration.what.keyword()));
+                self.report(
+                    unused
+                        .at(declaration.name.span, "declared here")
+                        .advise(format!("use it or remove it; to keep it without a warning, call it `_{name}`")),
+                );
+            }
+        }
+    }
+
+    fn same_modes(&mut self, variants: &[Variant]) {
+        let mut first: FxHashMap<&[Id], usize> = FxHashMap::default();
+        let modes = &self.scope.modes;
+        for (number, (mode, variant)) in modes.iter().zip(variants).enumerate() {
+            if mode.body.iter().any(|statement| matches!(statement.kind, Kind::Require { .. })) {
+                continue;
+            }
+            let twin = modes[*first.entry(&variant.rates).or_insert(number)].name;
+            if twin.span != mode.name.span {
+                let same = Diagnostic::new(
+                    Code::SameModes,
+                    format!("modes `{}` and `{}` have the same rates and cost", twin.text, mode.name.text),
+                );
+                self.report(
+                    same.at(mode.name.span, "this mode")
+                        .at(twin.span, "is the same as this one")
+                        .advise("give one its own rate, `let` or cost, or remove it"),
+                );
+            }
+        }
+    }
+
+    fn unaffected_cost(&mut self, equations: &Equations, problem: &Problem) {
+        let mut pending: Vec<Id> = equations.rates.last().into_iter().chain(equations.end.last()).copied().collect();
+        let mut seen: FxHashSet<Id> = FxHashSet::default();
+        while let Some(id) = pending.pop() {
+            match self.graph.node(id) {
+                _ if self.graph.depends(id, Depends::CONTROL) => return,
+                _ if !self.graph.depends(id, Depends::STATE) || !seen.insert(id) => {}
+                Node::Input(Input::State(state)) => pending.push(equations.rates[state as usize]),
+                node => pending.extend(node.operands()),
+            }
+        }
+        let cost = self.scope.statements.iter().find(|statement| matches!(statement.kind, Kind::Cost { .. }));
+        if let Some(cost) =
+            cost.filter(|_| !problem.rules.iter().any(|rule| matches!(rule.kind, RuleKind::SwitchCost(_))))
+        {
+            let idle = Diagnostic::new(Code::CostUnaffected, "no mode or switch can change the cost")
+                .at(cost.span, "the same for every schedule");
+            self.report(idle.advise("check that the cost uses a state whose rate depends on the mode"));
+        }
+    }
+
+    fn state_jump(&mut self, id: Id, problem: &Problem) {
+        let on_state = |operand: Id| self.graph.depends(operand, Depends::STATE);
+        let jumps = match self.graph.node(id) {
+            Node::Select(condition, a, b) => on_state(condition) && !self.branches_meet(condition, [a, b], problem),
+            Node::Locate(table, argument) => on_state(argument) && !self.graph.tables[table as usize].linear,
+            node => node.operands().into_iter().any(on_state),
+        };
+        if jumps {
+            let jump =
+                Diagnostic::new(Code::StateJump, "this jumps with a state, and the costate does not see the jump")
+                    .at(self.graph.span_of(id), "the cost is still verified, but the schedule may not be the best")
+                    .advise("smooth it, as in `tanh(x / 0.01)`, or use `min`, `max`, `abs` or a `linear` table");
+            self.report(jump);
+        }
+    }
+
+    /// Whether the branches agree where the condition turns, as in `if x > 0 then x else 0`.
+    fn branches_meet(&self, condition: Id, [a, b]: [Id; 2], problem: &Problem) -> bool {
+        let graph = &self.graph;
+        let Node::Binary(Binary::Less | Binary::LessEq, left, right) = graph.node(condition) else { return false };
+        let inputs = graph.reachable(&[condition], |id| graph.depends(id, Depends::STATE));
+        let Node::Input(Input::State(moved)) = graph.node(inputs[0]) else { return false };
+        let mut interpreter = Interpreter::new(graph, &[left, right, a, b]);
+        let mut state: Vec<f64> = problem
+            .initial_state
+            .iter()
+            .enumerate()
+            .map(|(state, value)| value * 1.0137 + 0.0171 * (state + 1) as f64)
+            .collect();
+        let (controls, time) = (problem.modes.controls(problem.modes.count() - 1), 0.37 * problem.horizon);
+        let (mut place, mut before) = (state[moved as usize], None::<(f64, f64, f64)>);
+        for _ in 0..40 {
+            state[moved as usize] = place;
+            interpreter.run(graph, Point { time, phase: time, state: &state, controls: &controls });
+            let [left, right, a, b] = [left, right, a, b].map(|id| interpreter.value(graph, id));
+            let (miss, apart) = (left - right, (a - b).abs());
+            let (last_place, last_miss, widest) = before.unwrap_or((1.1 * place + 0.1, f64::NAN, 0.0));
+            if miss == 0.0 || miss == last_miss || place == last_place {
+                return apart <= 1e-6 * widest;
+            }
+            before = Some((place, miss, widest.max(apart)));
+            place =
+                if last_miss.is_nan() { last_place } else { place - miss * (place - last_place) / (miss - last_miss) };
+        }
+        false
+    }
+
+    fn short_table(&mut self, id: Id, problem: &Problem) {
+        let Node::Locate(number, argument) = self.graph.node(id) else { return };
+        if self.graph.depends(argument, Depends::STATE | Depends::CONTROL) {
+            return;
+        }
+        let table = self.graph.tables[number as usize].clone();
+        let mut interpreter = Interpreter::new(&self.graph, &[argument]);
+        let time = problem.horizon - problem.resolution();
+        interpreter.run(&self.graph, Point { time, phase: time, ..Point::default() });
+        let (reached, last) = (interpreter.value(&self.graph, argument), table.knots[table.knots.len() - 1]);
+        // The last row of a `hold` table stands for a stretch too, taken to be as long as the longest before it.
+        let stretch =
+            if table.linear { 0.0 } else { table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max) };
+        if let Some(declaration) =
+            self.scope.globals.get(&*table.name).filter(|_| reached > last + stretch + 1e-9 * reached.abs())
+        {
+            let message =
+                format!("table `{}` stops at {}, but is read up to {}", table.name, short(last), short(reached));
+            let early = Diagnostic::new(Code::ShortTable, message)
+                .at(declaration.name.span, "its last value holds from there on");
+            self.report(
+                early.advise(format!("add rows up to the horizon, or repeat it, as in `{}(mod(t, 24))`", table.name)),
+            );
+        }
+    }
+}

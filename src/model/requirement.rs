@@ -1,0 +1,206 @@
+//! Splits `require` statements into inequalities on the states, and conditions on switches and time alone.
+
+use rustc_hash::FxHashMap;
+
+use super::Equations;
+use super::expander::{Expanded, Expander};
+use super::value::Shape;
+use crate::diagnostic::{Code, Span};
+use crate::symbolic::{Binary, Depends, Id, Input, Node, Unary};
+use crate::syntax::ast::{Expr, StatementKind as Kind};
+use crate::system::Requirement;
+
+/// `low <= high`, or `low == high`, while `guard` holds.
+#[derive(Clone, Copy)]
+struct Bound {
+    guard: Id,
+    low: Id,
+    high: Id,
+    is_equality: bool,
+    entry: Option<usize>,
+}
+
+#[derive(Default)]
+struct Parts {
+    bounds: Vec<Bound>,
+    /// What must hold of the switches and the time.
+    conditions: Vec<Id>,
+}
+
+#[derive(Default)]
+pub struct Requirements {
+    pub path: Vec<Requirement>,
+    pub end: Vec<Requirement>,
+    pub conditions: Vec<(Span, Id)>,
+}
+
+impl<'a> Expander<'a> {
+    pub fn requirements(&mut self, equations: &mut Equations) -> Requirements {
+        let scope = self.scope;
+        let mut found = Requirements::default();
+        let local = (0..scope.modes.len())
+            .flat_map(|mode| scope.body(mode).iter().map(move |statement| (statement, Some(mode))));
+        for (statement, only) in scope.statements.iter().map(|statement| (statement, None)).chain(local) {
+            let Kind::Require { at_end, condition } = &statement.kind else { continue };
+            let modes = only.map_or(0..scope.variants(), |mode| mode..mode + 1);
+            let parts = modes.clone().map(|mode| self.in_mode(mode, |this| this.parts(condition, *at_end)));
+            let Ok(parts) = parts.collect::<Expanded<Vec<Parts>>>() else { continue };
+            self.graph.span = statement.span;
+            let parts = if only.is_none() { self.merged(parts) } else { self.each_in_its_mode(modes.zip(parts)) };
+            for bound in parts.bounds {
+                let (excess, side) = self.excess(bound);
+                if *at_end && self.graph.depends(excess, Depends::CONTROL) {
+                    self.report_switched_end(condition.span, "a final requirement");
+                }
+                let (outputs, sides, list) = match at_end {
+                    true => (&mut equations.end, &mut equations.end_sides, &mut found.end),
+                    false => (&mut equations.path, &mut equations.path_sides, &mut found.path),
+                };
+                outputs.push(excess);
+                sides.push(side);
+                list.push(Requirement {
+                    span: statement.span,
+                    entry: bound.entry,
+                    is_equality: bound.is_equality,
+                    group: None,
+                });
+            }
+            found.conditions.extend(parts.conditions.into_iter().map(|condition| (statement.span, condition)));
+        }
+        found
+    }
+
+    pub fn report_switched_end(&mut self, span: Span, what: &str) {
+        let help = "it may use states, params and `t`; to bar a value near the end, write `require pump <= if t > 23 then 0 else 1`";
+        let _ = self.fail::<()>(
+            Code::Unsupported,
+            span,
+            [&format!("{what} cannot depend on a switch or the mode"), "this does", help],
+        );
+    }
+
+    fn excess(&mut self, bound: Bound) -> (Id, Id) {
+        let (difference, idle) = (self.graph.sub(bound.low, bound.high), self.graph.constant(f64::NEG_INFINITY));
+        let [low, high] = [bound.low, bound.high].map(|side| self.graph.unary(Unary::Abs, side));
+        (self.graph.select(bound.guard, difference, idle), self.graph.binary(Binary::Max, low, high))
+    }
+
+    /// One set of parts for all modes, where the modes agree on their form.
+    fn merged(&mut self, parts: Vec<Parts>) -> Parts {
+        let form = |parts: &Parts| {
+            (parts.conditions.len(), parts.bounds.iter().map(|bound| bound.is_equality).collect::<Vec<bool>>())
+        };
+        if parts.iter().any(|other| form(other) != form(&parts[0])) {
+            return self.each_in_its_mode(parts.into_iter().enumerate());
+        }
+        let mut memo = FxHashMap::default();
+        let mut merge =
+            |pick: &dyn Fn(&Parts) -> Id| self.graph.merge(&parts.iter().map(pick).collect::<Vec<Id>>(), &mut memo);
+        let conditions = (0..parts[0].conditions.len()).map(|place| merge(&|parts| parts.conditions[place])).collect();
+        let bounds = (0..parts[0].bounds.len()).map(|place| Bound {
+            guard: merge(&|parts| parts.bounds[place].guard),
+            low: merge(&|parts| parts.bounds[place].low),
+            high: merge(&|parts| parts.bounds[place].high),
+            ..parts[0].bounds[place]
+        });
+        Parts { bounds: bounds.collect(), conditions }
+    }
+
+    fn each_in_its_mode(&mut self, parts: impl Iterator<Item = (usize, Parts)>) -> Parts {
+        let mut all = Parts::default();
+        for (mode, parts) in parts {
+            let (control, number) = (self.graph.input(Input::Control(0)), self.graph.constant(mode as f64));
+            let active = self.graph.binary(Binary::Equal, control, number);
+            all.bounds.extend(
+                parts
+                    .bounds
+                    .into_iter()
+                    .map(|bound| Bound { guard: self.graph.binary(Binary::And, active, bound.guard), ..bound }),
+            );
+            all.conditions
+                .extend(parts.conditions.into_iter().map(|condition| self.graph.select(active, condition, Id::ONE)));
+        }
+        all
+    }
+
+    fn parts(&mut self, condition: &'a Expr, at_end: bool) -> Expanded<Parts> {
+        let value = self.truths(condition)?;
+        let mut parts = Parts::default();
+        let entry = |place: usize| (value.shape != Shape::Scalar).then_some(place + 1);
+        let mut pending: Vec<(Id, Id, Option<usize>)> =
+            value.entries().iter().enumerate().rev().map(|(place, &truth)| (Id::ONE, truth, entry(place))).collect();
+        while let Some((guard, truth, entry)) = pending.pop() {
+            self.spend(1, condition.span)?;
+            let is_free = |id: Id| !self.graph.depends(id, Depends::STATE);
+            let mut branch = |this: &mut Self, when: Id, holds: bool, truth: Id| {
+                let when = if holds { when } else { this.graph.unary(Unary::Not, when) };
+                pending.push((this.graph.binary(Binary::And, guard, when), truth, entry));
+            };
+            match self.graph.node(truth) {
+                Node::Binary(Binary::And, a, b) => pending.extend([(guard, b, entry), (guard, a, entry)]),
+                _ if is_free(truth) && at_end && self.graph.depends(truth, Depends::CONTROL) => {
+                    self.report_switched_end(condition.span, "a final requirement");
+                }
+                _ if is_free(truth) && at_end => {
+                    parts.bounds.push(Bound { guard, low: Id::ONE, high: truth, is_equality: false, entry })
+                }
+                _ if is_free(truth) => {
+                    let loose = self.loosened(truth, condition.span)?;
+                    parts.conditions.push(self.graph.select(guard, loose, Id::ONE));
+                }
+                Node::Binary(Binary::Less | Binary::LessEq, low, high) => {
+                    parts.bounds.push(Bound { guard, low, high, is_equality: false, entry })
+                }
+                Node::Binary(Binary::Equal, high, low) if at_end => {
+                    parts.bounds.push(Bound { guard, low, high, is_equality: true, entry })
+                }
+                Node::Binary(Binary::Or, a, b) if is_free(a) => branch(self, a, false, b),
+                Node::Binary(Binary::Or, a, b) if is_free(b) => branch(self, b, false, a),
+                Node::Select(when, a, b) if is_free(when) => {
+                    branch(self, when, false, b);
+                    branch(self, when, true, a);
+                }
+                Node::Binary(Binary::Equal, ..) => {
+                    let help = "allow a band, as in `require 0.9 <= x <= 1.1`, or write `final require` if it is meant for the end";
+                    return self.fail(
+                        Code::BadRequirement,
+                        condition.span,
+                        ["switching cannot hold a state at one value all the time", "an equality", help],
+                    );
+                }
+                _ => {
+                    let help = "use `<=` and `>=`, joined by `and`; for one bound or the other, write `min(a, b) <= 0`";
+                    return self.fail(
+                        Code::BadRequirement,
+                        condition.span,
+                        ["a requirement on states must be a bound", "this is not one", help],
+                    );
+                }
+            }
+        }
+        Ok(parts)
+    }
+
+    /// In a requirement `<` means `<=`, and rounding does not bar `0.1 * a + 0.2 * b <= 0.3`.
+    fn loosened(&mut self, truth: Id, span: Span) -> Expanded<Id> {
+        self.spend(1, span)?;
+        Ok(match self.graph.node(truth) {
+            Node::Binary(operator @ (Binary::Less | Binary::LessEq | Binary::Equal), a, b) => {
+                let (difference, size) =
+                    self.excess(Bound { guard: Id::ONE, low: a, high: b, is_equality: false, entry: None });
+                let excess =
+                    if operator == Binary::Equal { self.graph.unary(Unary::Abs, difference) } else { difference };
+                let slack = self.graph.scale(1e-12, size);
+                match self.graph.depends(truth, Depends::CLOCK) && operator != Binary::Equal {
+                    true => self.graph.binary(Binary::LessEq, a, b),
+                    false => self.graph.binary(Binary::LessEq, excess, slack),
+                }
+            }
+            Node::Select(when, a, b) => {
+                let (a, b) = (self.loosened(a, span)?, self.loosened(b, span)?);
+                self.graph.select(when, a, b)
+            }
+            _ => truth,
+        })
+    }
+}

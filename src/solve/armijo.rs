@@ -1,0 +1,178 @@
+//! Algorithm 1 of Wardi and Egerstedt, "Algorithm for Optimal Mode Scheduling in Switched Systems", for any number of
+//! modes and on real-valued switching times.
+
+use super::insertion::InsertionGradient;
+use super::mesh::Mesh;
+use super::task::Task;
+use super::trajectory::Trajectory;
+use super::{Outcome, Refusal, Status};
+use crate::diagnostic::Span;
+use crate::settings::Select;
+use crate::system::{Mode, Run, Stepper, Timeline};
+
+/// The insertion gradient is sampled at least this often.
+pub const FEWEST_STEPS: usize = 400;
+/// Converged: flipping the whole horizon at the slope D would gain less than this share of the cost.
+const CONVERGED: f64 = 1e-9;
+/// The search gives up on a set shorter than this share of the horizon.
+const SHORTEST_FLIP: f64 = 1e-10;
+
+/// A schedule with its trajectory.
+pub struct Iterate {
+    pub schedule: Timeline,
+    pub trajectory: Trajectory,
+}
+
+pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
+    refuse_what_cannot_be_kept(task)?;
+    let (mesh, mut iterate) = start(task)?;
+    let limit = task.settings.iterations.unwrap_or(200);
+    let first_cost = iterate.trajectory.cost;
+    let (mut flipped, mut iterations) = (None, 0);
+    let status = loop {
+        // Step 1: the costate, and from it D.
+        let gradient = InsertionGradient::along(task, &iterate.trajectory, &iterate.trajectory.costates(task));
+        let cost = iterate.trajectory.cost;
+        task.note("armijo", cost, gradient.lowest, flipped);
+        let promise = -gradient.lowest * task.problem.horizon / cost.abs().max(1e-3 * (first_cost - cost));
+        if gradient.lowest == 0.0 || promise <= CONVERGED {
+            break Status::Solved;
+        }
+        if let Some(status) = task.stop().or((iterations == limit).then_some(Status::IterationLimit)) {
+            break status;
+        }
+        flipped = step(task, &mesh, &gradient, &mut iterate);
+        if flipped.is_none() {
+            break if promise <= task.gap { Status::Solved } else { Status::Stalled };
+        }
+        iterations += 1;
+    };
+    let simulation = task.verify(&iterate.schedule)?;
+    Ok(task.conclude(status, iterate.schedule, simulation, Some(&mesh)))
+}
+
+/// Steps 2 and 3: flips the largest part of the set S that passes the Armijo test, and returns its measure.
+pub fn step(task: &Task, mesh: &Mesh, gradient: &InsertionGradient, iterate: &mut Iterate) -> Option<f64> {
+    let settings = task.settings;
+    let (alpha, beta, eta) = (settings.alpha.unwrap_or(0.5), settings.beta.unwrap_or(0.5), settings.eta.unwrap_or(0.6));
+    let level = eta * gradient.lowest;
+    let set = InsertionGradient {
+        pieces: gradient.pieces.iter().filter(|piece| piece.below(level).is_some()).copied().collect(),
+        ..*gradient
+    };
+    let (mut trial, mut stepper) = (Trajectory::default(), Stepper::new(task.problem.states()));
+    let mut measure = measure_below(&set, level);
+    while measure > SHORTEST_FLIP * task.problem.horizon && task.stop().is_none() {
+        let subset = match settings.select.unwrap_or(Select::Steepest) {
+            Select::Leftmost => leftmost(&set, level, measure),
+            Select::Steepest => leftmost(&set, level_holding(&set, level, measure), measure),
+        };
+        let schedule = iterate.schedule.patched(&subset);
+        trial.resume(&iterate.trajectory, subset.first()?.start);
+        trial.follow(task, mesh, &schedule, &mut stepper);
+        if trial.cost - iterate.trajectory.cost <= alpha * measure * gradient.lowest {
+            *iterate = Iterate { schedule, trajectory: trial };
+            return Some(measure);
+        }
+        measure *= beta;
+    }
+    None
+}
+
+fn measure_below(set: &InsertionGradient, level: f64) -> f64 {
+    set.below(level).map(|run| run.length()).sum()
+}
+
+/// The lowest level below which the gradient stays for at least `measure`.
+fn level_holding(set: &InsertionGradient, highest: f64, measure: f64) -> f64 {
+    let (mut low, mut high) = (set.lowest, highest);
+    for _ in 0..40 {
+        let middle = 0.5 * (low + high);
+        *(if measure_below(set, middle) >= measure { &mut high } else { &mut low }) = middle;
+    }
+    high
+}
+
+/// The earliest times below `level`, of this total length.
+fn leftmost(set: &InsertionGradient, level: f64, mut measure: f64) -> Vec<Run> {
+    let mut subset: Vec<Run> = Vec::new();
+    for run in set.below(level).filter(|run| run.length() > 0.0) {
+        let end = if run.length() <= measure * (1.0 + 1e-12) { run.end } else { run.start + measure };
+        match subset.last_mut() {
+            Some(last) if last.end == run.start && last.mode == run.mode => last.end = end,
+            _ => subset.push(Run { end, ..run }),
+        }
+        measure -= run.length();
+        if measure <= 0.0 {
+            break;
+        }
+    }
+    subset
+}
+
+fn refuse_what_cannot_be_kept(task: &Task) -> Result<(), Refusal> {
+    let problem = task.problem;
+    let is_timed = |times: &[(f64, f64)]| times != [(0.0, problem.horizon)];
+    let windows = problem
+        .modes
+        .restrictions
+        .iter()
+        .filter(|restriction| restriction.barred.iter().any(|(_, times)| is_timed(times)));
+    let requirements = problem.path.iter().chain(&problem.end).map(|requirement| requirement.span);
+    let mut spans: Vec<Span> = problem
+        .rules
+        .iter()
+        .map(|rule| rule.span)
+        .chain(requirements)
+        .chain(windows.map(|window| window.span))
+        .collect();
+    spans.sort_unstable();
+    spans.dedup();
+    if spans.is_empty() { Ok(()) } else { Err(Refusal::Unkept(spans)) }
+}
+
+/// Step 0: the given schedule, or else the best constant mode.
+fn start(task: &Task) -> Result<(Mesh, Iterate), Refusal> {
+    let (modes, horizon) = (&task.problem.modes, task.problem.horizon);
+    let allowed = |mode: Mode| {
+        (0..modes.groups.len())
+            .fold(mode, |mode, group| modes.with_option(mode, group, modes.option_of(group, mode).unwrap_or(0)))
+    };
+    let schedule = match task.start {
+        Some(given) => given.map(allowed),
+        None => Timeline::constant(best_constant(task, &Mesh::initial(task, FEWEST_STEPS)?).0, horizon),
+    };
+    let mesh = Mesh::fitted(task, &schedule, FEWEST_STEPS)
+        .map_err(|refusal| task.verify(&schedule).err().map_or(refusal, Refusal::from))?;
+    let trajectory = Trajectory::of(task, &mesh, &schedule);
+    if !trajectory.cost.is_finite() {
+        task.verify(&schedule)?;
+        return Err(Refusal::UnstableStep(horizon / mesh.steps() as f64));
+    }
+    Ok((mesh, Iterate { schedule, trajectory }))
+}
+
+/// The cheapest constant mode and its cost. With several groups it improves one at a time.
+pub fn best_constant(task: &Task, mesh: &Mesh) -> (Mode, f64) {
+    let modes = &task.problem.modes;
+    let cost = |mode: Mode| (mode, Trajectory::of(task, mesh, &Timeline::constant(mode, task.problem.horizon)).cost);
+    let cheaper = |best: (Mode, f64), other: (Mode, f64)| if other.1 < best.1 { other } else { best };
+    let mut best = cost(modes.first_allowed());
+    if modes.count() <= 64 {
+        return (0..modes.count())
+            .filter(|&mode| modes.is_ever_allowed(mode) && mode != best.0)
+            .map(cost)
+            .fold(best, cheaper);
+    }
+    for _ in 0..3 {
+        let before = best.0;
+        for (group, found) in modes.groups.iter().enumerate() {
+            let others = (0..found.options.len()).map(|option| modes.with_option(best.0, group, option));
+            best = others.filter(|&mode| mode != best.0 && task.stop().is_none()).map(cost).fold(best, cheaper);
+        }
+        if best.0 == before {
+            break;
+        }
+    }
+    best
+}

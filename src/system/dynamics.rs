@@ -1,0 +1,94 @@
+//! The equations of a switched system, with their derivatives.
+
+use super::{Integrator, Mode, Pure, Stepper};
+
+/// A time, and a second one inside the same step that says which side of a jump in time is meant.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct At {
+    pub time: f64,
+    pub phase: f64,
+}
+
+impl At {
+    /// Where the final cost and the final requirements are taken.
+    pub fn end(horizon: f64) -> Self {
+        Self { time: horizon, phase: horizon }
+    }
+
+    /// The point a fraction of the way through a step.
+    #[inline]
+    pub fn within(from: f64, to: f64, fraction: f64) -> Self {
+        Self { time: from + fraction * (to - from), phase: 0.5 * (from + to) }
+    }
+}
+
+/// The (row, column) of each entry of a sparse matrix, sorted.
+pub type Entries = [(u32, u32)];
+
+/// A vector function of time and state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Sparse {
+    /// `f`, then `L`.
+    Rates,
+    /// The excess `g` of each requirement that holds at all times; `g <= 0` meets it.
+    Path,
+    /// The excess of each final requirement, then the final cost.
+    End,
+}
+
+/// With `n` states, an extended state has `n + 1` entries: the cost so far comes last.
+pub trait Dynamics: Sync {
+    /// Writes a function's values. For `Path` and `End` they are followed by each requirement's larger side.
+    fn values(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]);
+
+    /// False where a function's Jacobian or Hessian is too large to build. Then neither may be used.
+    fn has_derivatives(&self, _function: Sparse) -> bool {
+        true
+    }
+
+    /// Column `n` is the derivative in time.
+    fn jacobian_entries(&self, function: Sparse) -> &Entries;
+
+    /// Writes the function's values, then its Jacobian's entries.
+    fn jacobian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]);
+
+    /// The lower triangle.
+    fn hessian_entries(&self, function: Sparse) -> &Entries;
+
+    /// Writes the second derivatives in the state of `weights . function`.
+    fn hessian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]);
+
+    /// Writes the gradient in the state of `weights . (f, L)`. For weights `(p, 1)` it is minus the costate's rate.
+    fn pullback(&self, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]);
+
+    /// Writes each path requirement's excess, then its rate of change while the state moves at `velocity`.
+    fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]);
+
+    /// Steps through `times`. `states` has an extended state for each time; the first is given.
+    fn sweep_state(
+        &self,
+        mode: Mode,
+        integrator: Integrator,
+        times: &[f64],
+        states: &mut [f64],
+        stepper: &mut Stepper,
+    ) {
+        stepper.sweep_state(&mut Pure(self, mode), integrator, times, states);
+    }
+
+    /// The exact adjoint of `sweep_state`. `costates` has a row `(p, 1)` for each time; the last is given.
+    fn sweep_costate(
+        &self,
+        mode: Mode,
+        integrator: Integrator,
+        times: &[f64],
+        states: &[f64],
+        costates: &mut [f64],
+        stepper: &mut Stepper,
+    ) {
+        stepper.sweep_costate(&mut Pure(self, mode), integrator, times, states, costates);
+    }
+
+    /// Gets second derivatives and sweeps ready, so that another thread can do it ahead of need.
+    fn prepare(&self, _integrator: Integrator) {}
+}
