@@ -27,11 +27,13 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod api;
+mod cli;
 mod diagnostic;
 mod input;
 mod jit;
 mod limits;
 mod model;
+mod report;
 mod settings;
 mod solve;
 mod symbolic;
@@ -39,6 +41,8 @@ mod syntax;
 mod system;
 
 pub use api::{Model, Solution, Solver, Stretch, System};
+#[doc(hidden)]
+pub use cli::command_line;
 pub use diagnostic::{Diagnostic, Error};
 pub use settings::{Method, Select, Settings};
 pub use solve::{Progress, Status};

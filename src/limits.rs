@@ -22,4 +22,7 @@ pub const STEPS: usize = 4_000_000;
 pub const SIMULATION_STEPS: usize = 2_000_000;
 /// Numbers in one stored trajectory: 512 MiB.
 pub const TRAJECTORY_VALUES: usize = 64 << 20;
+/// Formulas that `msd derive` prints, and numbers that it prints with `--json`.
+pub const PRINTED_DERIVATIVES: usize = 2_000_000;
+pub const DENSE_DERIVATIVES: usize = 10_000_000;
 pub const DIAGNOSTICS: usize = 100;

@@ -2,11 +2,13 @@
 
 mod clock;
 mod number;
+mod schedule;
 mod sheet;
 mod text;
 
 pub use clock::{TIME_UNITS, read_times};
 pub use number::read_numbers;
+pub use schedule::{FORMAT, Fit, read_schedule, schedule_column};
 pub use sheet::Sheet;
 #[cfg(feature = "internals")]
 pub use text::decode;

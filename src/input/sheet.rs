@@ -17,6 +17,8 @@ pub struct Sheet {
     /// Where each row starts in the text.
     rows: Vec<usize>,
     pub columns: Vec<Column>,
+    /// How many columns the header names, wanted or not.
+    pub width: usize,
 }
 
 pub struct Column {
@@ -37,8 +39,13 @@ impl Sheet {
             return Err(Diagnostic::new(Code::BadData, format!("`{}` is empty", source.name))
                 .advise(format!("its first row should name the columns, as in `{}`", wanted.join(","))));
         };
-        let mut sheet =
-            Self { source: source.clone(), separator: header.separator, rows: Vec::new(), columns: Vec::new() };
+        let mut sheet = Self {
+            source: source.clone(),
+            separator: header.separator,
+            rows: Vec::new(),
+            columns: Vec::new(),
+            width: filled_width(&header.record),
+        };
         for name in wanted {
             let place = sheet.place_of(name, &header.record)?;
             sheet.columns.push(Column { name: (*name).into(), cells: Vec::new(), place });

@@ -1,0 +1,92 @@
+//! The `msd` command: it reads arguments, calls the library, and sends what [`crate::report`] makes to its place.
+
+mod arguments;
+mod console;
+mod explain;
+mod inspect;
+mod render;
+mod solve;
+
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use clap::Parser;
+
+use crate::diagnostic::{Code, Diagnostic, Error, Source};
+use crate::input::{read_file, read_stream};
+use crate::report::json;
+use crate::{Model, limits};
+use arguments::{Arguments, Command};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Exit {
+    Valid = 0,
+    Mistake = 1,
+    Usage = 2,
+    NoSchedule = 3,
+    Interrupted = 130,
+}
+
+/// Runs `msd` on this process's arguments. It is public for the binary alone.
+pub fn command_line() -> ExitCode {
+    let exit = match Arguments::try_parse() {
+        Ok(arguments) => dispatch(&arguments.command),
+        Err(error) => refuse(&error),
+    };
+    ExitCode::from(exit as u8)
+}
+
+fn dispatch(command: &Command) -> Exit {
+    let (result, wants_json) = match command {
+        Command::Run(run) => (solve::run(run), run.subject.common.json),
+        Command::Simulate(simulate) => (solve::simulate(simulate), simulate.subject.common.json),
+        Command::Check(check) => (Ok(inspect::check(check)), check.common.json),
+        Command::Derive(derive) => (inspect::derive(derive), derive.subject.common.json),
+        Command::Explain { code } => (Ok(explain::explain(code.as_deref())), false),
+    };
+    result.unwrap_or_else(|error| fail(error.diagnostics(), wants_json))
+}
+
+fn fail(diagnostics: &[Diagnostic], wants_json: bool) -> Exit {
+    console::diagnose(diagnostics);
+    let is_unsolved = diagnostics.iter().any(|diagnostic| matches!(diagnostic.kind(), Code::Diverges | Code::Stiff));
+    let exit = if is_unsolved { Exit::NoSchedule } else { Exit::Mistake };
+    if wants_json { console::finish(&json::failure(diagnostics), exit) } else { exit }
+}
+
+/// Clap hands back `--help` and `--version` as errors too.
+fn refuse(error: &clap::Error) -> Exit {
+    if !error.use_stderr() {
+        return console::conclude(error.print(), Exit::Valid);
+    }
+    let _ = error.print();
+    if !std::env::args_os().any(|argument| argument == "--json") {
+        return Exit::Usage;
+    }
+    let text = error.to_string();
+    let words: Vec<&str> = text.split("\n\n").take(1).flat_map(str::split_whitespace).collect();
+    let message = words.join(" ");
+    let mistake = Diagnostic::new(Code::BadSetting, message.trim_start_matches("error: ")).advise("see `msd --help`");
+    console::finish(&json::failure(&[mistake]), Exit::Usage)
+}
+
+fn usage(message: &str) -> Exit {
+    refuse(&clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{}\n", render::printable(message))))
+}
+
+fn is_standard_input(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+fn read(path: &Path, limit: usize) -> Result<Arc<Source>, Diagnostic> {
+    if is_standard_input(path) {
+        read_stream(std::io::stdin().lock(), "<stdin>", limit)
+    } else {
+        read_file(path, limit)
+    }
+}
+
+fn load(path: &Path, overrides: &[String]) -> Result<Model, Error> {
+    Model::new(read(path, limits::MODEL_BYTES)?, path.parent().unwrap_or(Path::new("")), overrides)
+}
