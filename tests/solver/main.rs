@@ -1,0 +1,15 @@
+//! What the solver must achieve, judged against figures, a rule check and an integrator that owe nothing to it.
+
+mod cases;
+mod plant;
+mod rules;
+mod support;
+
+mod armijo;
+mod edges;
+mod quality;
+mod random;
+mod replan;
+mod stiff;
+mod stopping;
+mod units;

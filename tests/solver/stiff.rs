@@ -1,0 +1,44 @@
+//! A stiff model gets a right answer or a message that names stiffness, and never a wrong cost.
+
+use modesched::Method;
+
+use crate::support::{Cases, GAP, close, ensure, no_worse, read, settings};
+
+const HORIZON: f64 = 2.0;
+
+/// What opening the valve `left` before the horizon, and for good, adds to the cost. The system is linear, so these add.
+fn opening(speed: f64, left: f64) -> f64 {
+    let lag = (speed * (1.0 - (-left).exp()) - (1.0 - (-speed * left).exp()) / speed) / (speed - 1.0);
+    0.5 * left - (left - lag)
+}
+
+#[test]
+fn a_stiff_model_is_solved_or_called_stiff() {
+    let mut cases = Cases::default();
+    for speed in [1e2, 1e3, 1e4, 1e6, 1e9] {
+        let text = format!(
+            "state flow = 0\nstate level = 0\nswitch valve in {{0, 1}}\nflow' = {speed} * (valve - flow)\n\
+             level' = flow - level\ncost 0.5 * valve - level\nhorizon {HORIZON}\n"
+        );
+        for method in [Method::Auto, Method::Armijo] {
+            cases.check(&format!("speed {speed:e}, {method:?}"), &text, || {
+                let model = read(&text)?;
+                let solver = modesched::Solver::new(&model).settings(settings(|chosen| chosen.method = Some(method)));
+                let solution = match solver.solve() {
+                    Ok(solution) => solution,
+                    Err(error) => {
+                        ensure!(speed > 1e3, "mild stiffness is refused: {error}");
+                        ensure!(error.diagnostics().iter().any(|found| found.message().contains("stiff")), "{error}");
+                        return Ok(());
+                    }
+                };
+                let open = |from: f64, to: f64| opening(speed, HORIZON - from) - opening(speed, HORIZON - to);
+                let schedule = solution.schedule();
+                let opened = schedule.iter().filter(|stretch| stretch.switch("valve") == Some(1.0));
+                close("the cost", solution.cost(), opened.map(|run| open(run.start, run.end)).sum(), 1e-6)?;
+                // The valve pays until the level's step response has no time left to reach a half.
+                no_worse(solution.cost(), open(0.0, HORIZON - (2.0 * speed / (speed - 1.0)).ln()), GAP)
+            });
+        }
+    }
+}
