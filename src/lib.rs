@@ -27,6 +27,9 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod api;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod benching;
 mod cli;
 mod diagnostic;
 mod input;
