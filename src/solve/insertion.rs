@@ -34,6 +34,11 @@ impl Piece {
 
 impl InsertionGradient {
     pub fn along(task: &Task, trajectory: &Trajectory, costates: &[f64]) -> Self {
+        Self::of_groups(task, trajectory, costates, None)
+    }
+
+    /// For changes in one group only, or in all.
+    pub fn of_groups(task: &Task, trajectory: &Trajectory, costates: &[f64], only: Option<usize>) -> Self {
         let (modes, width) = (&task.problem.modes, trajectory.width);
         let mut rates = vec![0.0; width];
         let mut pieces: Vec<Piece> = Vec::with_capacity(trajectory.steps());
@@ -46,7 +51,9 @@ impl InsertionGradient {
             let mut is_fresh = step == 0 || trajectory.modes[step - 1] != active;
             if is_fresh {
                 neighbours.clear();
-                for (group, found) in modes.groups.iter().enumerate() {
+                for (group, found) in
+                    modes.groups.iter().enumerate().filter(|(group, _)| only.is_none_or(|only| only == *group))
+                {
                     let others = (0..found.options.len())
                         .map(|option| (group, option, modes.with_option(active, group, option), [0.0; 2]));
                     neighbours.extend(others.filter(|other| other.2 != active));

@@ -28,15 +28,30 @@ pub struct Accuracy<'a> {
     pub cost: Option<(f64, &'a [f64])>,
 }
 
-/// The horizon's ends, its jumps, and the edges of its windows.
-pub fn breaks(task: &Task) -> Vec<f64> {
-    let problem = task.problem;
+/// The horizon's ends, the edges of its windows, and some of its jumps.
+fn breaks_among(task: &Task, jumps: impl Iterator<Item = f64>) -> Vec<f64> {
     let windows =
-        problem.modes.groups.iter().flat_map(|group| &group.barred).flatten().flat_map(|&(from, to)| [from, to]);
-    let mut times: Vec<f64> = problem.jumps.iter().copied().chain(windows).chain([0.0, problem.horizon]).collect();
+        task.problem.modes.groups.iter().flat_map(|group| &group.barred).flatten().flat_map(|&(from, to)| [from, to]);
+    let mut times: Vec<f64> = jumps.chain(windows).chain([0.0, task.problem.horizon]).collect();
     times.sort_by(f64::total_cmp);
     times.dedup();
     times
+}
+
+pub fn breaks(task: &Task) -> Vec<f64> {
+    breaks_among(task, task.problem.jumps.iter().copied())
+}
+
+/// The edges of at least `count` even cells, with one on each edge of a window and on at most `jumps` of the jumps.
+pub fn cell_edges(task: &Task, count: usize, jumps: usize) -> Vec<f64> {
+    let every = task.problem.jumps.len().div_ceil(jumps).max(1);
+    let mut edges = vec![0.0];
+    for pair in breaks_among(task, task.problem.jumps.iter().copied().skip(every - 1).step_by(every)).windows(2) {
+        let parts = ((pair[1] - pair[0]) / task.problem.horizon * count as f64 - 0.1).ceil().max(1.0);
+        edges.extend((1..parts as usize).map(|part| pair[0] + (pair[1] - pair[0]) * part as f64 / parts));
+        edges.push(pair[1]);
+    }
+    edges
 }
 
 impl Mesh {
@@ -132,6 +147,27 @@ impl Mesh {
             times.extend((1..steps as usize).map(|step| self.time_at(first + (last - first) * step as f64 / steps)));
             times.push(end);
             from = end;
+        }
+    }
+
+    /// A mesh as fine as `earlier` was from `elapsed` on, and as this one.
+    pub fn like(&self, task: &Task, earlier: &Mesh, elapsed: f64) -> Result<Self, Refusal> {
+        let length = |pair: &[f64]| {
+            let [first, last] = [pair[0], pair[1]].map(|time| earlier.position(time + elapsed));
+            (pair[1] - pair[0]) / (last - first).max(1.0)
+        };
+        match task.settings.step {
+            Some(_) => Ok(self.clone()),
+            None if elapsed == 0.0
+                && self.times.last() == earlier.times.last()
+                && breaks(task).len() == 2
+                && earlier.steps() >= self.steps() =>
+            {
+                Ok(earlier.clone())
+            }
+            None => {
+                Self::checked(task, &self.times, &self.times.windows(2).map(length).collect::<Vec<f64>>(), self.fewest)
+            }
         }
     }
 

@@ -1,28 +1,32 @@
-//! Finds schedules. It sees a system only through [`Dynamics`] and [`Problem`], and prints nothing.
+//! Finds schedules. It sees a system only through its `Dynamics` and its `Problem`, and prints nothing.
 
 mod armijo;
+mod auto;
 mod blend;
+mod fallback;
 mod insertion;
 mod mesh;
+mod newton;
 mod outcome;
+mod relax;
+mod search;
 mod task;
+mod tradeoff;
 mod trajectory;
 
-pub use outcome::{Outcome, Progress, Refusal, Status, Work};
+pub use outcome::{Outcome, Progress, Refusal, Status, Tradeoff, TradeoffPoint, Work};
+pub use relax::Relaxation;
 pub use task::{Observer, Request};
 
 use crate::settings::Method;
 use crate::system::Timeline;
 use task::Task;
 
-#[derive(Clone, Debug)]
-pub struct Relaxation;
-
 pub fn solve(request: Request) -> Result<Outcome, Refusal> {
     let task = Task::new(request);
     match task.settings.method.unwrap_or(Method::Auto) {
         Method::Armijo => armijo::solve(&task),
-        Method::Auto => armijo::solve(&task),
+        Method::Auto => auto::solve(&task),
     }
 }
 
@@ -36,8 +40,5 @@ pub fn assess(request: Request, schedule: Timeline) -> Result<Outcome, Refusal> 
 
 /// The best schedule found for each number of switches from 0 up.
 pub fn tradeoff(request: Request) -> Result<Tradeoff, Refusal> {
-    let outcome = solve(request)?;
-    Ok(Tradeoff { status: outcome.status, relaxed_cost: None, points: Vec::new() })
+    tradeoff::trace(&Task::new(request))
 }
-
-pub use outcome::{Tradeoff, TradeoffPoint};

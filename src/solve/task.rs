@@ -1,15 +1,20 @@
 //! One solve in progress: the problem, the clock, the history and the counts of work.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Instant;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::insertion::InsertionGradient;
 use super::mesh::Mesh;
 use super::trajectory::Trajectory;
 use super::{Outcome, Progress, Relaxation, Status, Work};
 use crate::settings::Settings;
-use crate::system::{Dynamics, Failure, Integrator, Mode, Problem, Simulation, Timeline, simulate};
+use crate::system::{At, Dynamics, Failure, Integrator, Mode, Problem, Simulation, Sparse, Timeline, simulate};
+
+/// No batch of work is larger than this.
+const MOST_THREADS: usize = 4;
 
 pub type Observer<'a> = &'a (dyn Fn(&Progress) + Sync);
 
@@ -33,6 +38,7 @@ pub struct Task<'a> {
     started: Instant,
     history: Mutex<Vec<Progress>>,
     counts: [AtomicUsize; 3],
+    pool: OnceLock<Option<ThreadPool>>,
 }
 
 impl<'a> std::ops::Deref for Task<'a> {
@@ -52,6 +58,7 @@ impl<'a> Task<'a> {
             started: Instant::now(),
             history: Mutex::default(),
             counts: Default::default(),
+            pool: OnceLock::new(),
         }
     }
 
@@ -104,6 +111,78 @@ impl<'a> Task<'a> {
         let mut modes: Vec<Mode> = (0..count).map(mode).collect();
         modes.dedup();
         modes
+    }
+
+    /// Whether the rates seem linear in the state and the modes together, so that a convex cost has one optimum.
+    pub fn is_linear(&self) -> bool {
+        let (entries, width) = (self.dynamics.jacobian_entries(Sparse::Rates), self.width());
+        let jacobian = |mode: Mode, state: &[f64]| {
+            let mut values = vec![0.0; width + entries.len()];
+            self.dynamics.jacobian(Sparse::Rates, mode, At::within(0.0, self.problem.horizon, 0.5), state, &mut values);
+            values.split_off(width)
+        };
+        let (modes, here) = (self.probe_modes(), &self.problem.initial_state);
+        let there: Vec<f64> = here.iter().map(|value| 1.37 * value + 0.61).collect();
+        let agree = |a: &[f64], b: &[f64], rows: usize| {
+            (0..entries.len()).all(|place| {
+                a[place] == b[place] || entries[place].0 as usize >= rows || entries[place].1 as usize == width - 1
+            })
+        };
+        let base = jacobian(modes[0], &there);
+        agree(&base, &jacobian(modes[0], here), width - 1)
+            && modes[1..].iter().all(|&mode| agree(&base, &jacobian(mode, &there), width))
+    }
+
+    /// None for one thread, or if the system gives no more.
+    fn pool(&self) -> Option<&ThreadPool> {
+        static SHARED: OnceLock<Option<ThreadPool>> = OnceLock::new();
+        let build = |threads: usize| {
+            (threads > 1)
+                .then(|| ThreadPoolBuilder::new().num_threads(threads.min(MOST_THREADS) - 1).build().ok())
+                .flatten()
+        };
+        match self.settings.threads {
+            Some(threads) => self.pool.get_or_init(|| build(threads)),
+            None => SHARED.get_or_init(|| build(std::thread::available_parallelism().map_or(1, usize::from))),
+        }
+        .as_ref()
+    }
+
+    /// Works on independent items side by side. The results keep their order, so the threads change nothing.
+    pub fn map<T: Send, U: Send>(&self, items: Vec<T>, work: impl Fn(T) -> U + Sync) -> Vec<U> {
+        let Some(pool) = (items.len() > 1).then(|| self.pool()).flatten() else {
+            return items.into_iter().map(work).collect();
+        };
+        let (helpers, queue, results) = (
+            pool.current_num_threads().min(items.len() - 1),
+            Mutex::new(items.into_iter().enumerate()),
+            Mutex::new(Vec::new()),
+        );
+        let serve = || {
+            let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+            while let Some((place, item)) = next() {
+                let result = work(item);
+                results.lock().unwrap_or_else(PoisonError::into_inner).push((place, result));
+            }
+        };
+        pool.in_place_scope(|scope| {
+            (0..helpers).for_each(|_| scope.spawn(|_| serve()));
+            serve();
+        });
+        let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+        results.sort_by_key(|result| result.0);
+        results.into_iter().map(|result| result.1).collect()
+    }
+
+    /// Does `work` while another thread compiles the kernels that will be needed.
+    pub fn while_preparing<T>(&self, work: impl FnOnce() -> T) -> T {
+        match self.pool().filter(|_| self.warm.is_none()) {
+            Some(pool) => pool.in_place_scope(|scope| {
+                scope.spawn(|_| self.dynamics.prepare(self.integrator));
+                work()
+            }),
+            None => work(),
+        }
     }
 
     pub fn verify(&self, schedule: &Timeline) -> Result<Simulation, Failure> {

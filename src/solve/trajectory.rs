@@ -8,7 +8,7 @@ use super::task::Task;
 use crate::system::{At, Mode, Sparse, Stepper, Timeline};
 
 /// Steps end on each point of the mesh and on each switch.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Trajectory {
     pub times: Vec<f64>,
     /// One for each step.
@@ -113,27 +113,43 @@ impl Trajectory {
         let mut costates = vec![0.0; self.states.len()];
         let weights: Vec<f64> = task.problem.end.iter().map(|_| 0.0).chain([1.0]).collect();
         self.final_costate(task, &weights, &mut costates[self.steps() * self.width..]);
-        self.sweep_back(task, 0..self.steps(), &mut costates, &mut Stepper::new(self.width - 1));
+        let mut stepper = Stepper::new(self.width - 1);
+        self.sweep_back(0..self.steps(), &mut costates, |mode, times, states, costates| {
+            task.dynamics.sweep_costate(mode, task.integrator, times, states, costates, &mut stepper);
+        });
         task.count_sweep(self.steps());
         costates
     }
 
-    /// Fills in the costates of some steps from the one at their end.
-    pub fn sweep_back(&self, task: &Task, steps: Range<usize>, costates: &mut [f64], stepper: &mut Stepper) {
+    /// Fills in the costates of some steps from the one at their end, calling `sweep` for each stretch with one mode.
+    pub fn sweep_back(
+        &self,
+        steps: Range<usize>,
+        costates: &mut [f64],
+        mut sweep: impl FnMut(Mode, &[f64], &[f64], &mut [f64]),
+    ) {
         let mut end = steps.end;
         for run in self.modes[steps].chunk_by(|a, b| a == b).rev() {
             let start = end - run.len();
             let rows = start * self.width..(end + 1) * self.width;
-            task.dynamics.sweep_costate(
-                run[0],
-                task.integrator,
-                &self.times[start..=end],
-                &self.states[rows.clone()],
-                &mut costates[rows],
-                stepper,
-            );
+            sweep(run[0], &self.times[start..=end], &self.states[rows.clone()], &mut costates[rows]);
             end = start;
         }
+    }
+
+    /// The point nearest to a time.
+    pub fn nearest(&self, time: f64) -> usize {
+        let later = self.times.partition_point(|&point| point < time).clamp(1, self.steps());
+        later - usize::from(time - self.times[later - 1] < self.times[later] - time)
+    }
+
+    /// Whether some state grows a thousandfold in the horizon's second half.
+    pub fn soars(&self) -> bool {
+        let (early, late) = self.states.split_at((self.nearest(0.5 * self.times[self.steps()]) + 1) * self.width);
+        let size = |rows: &[f64], state: usize| {
+            rows.iter().skip(state).step_by(self.width).fold(0.0, |size: f64, value| size.max(value.abs()))
+        };
+        (0..self.width - 1).any(|state| size(early, state) > 0.0 && size(late, state) > 1e3 * size(early, state))
     }
 
     /// For each state: how far it ranges, and its largest size, while it stays finite.

@@ -78,6 +78,10 @@ impl Problem {
         1e-12 * self.horizon
     }
 
+    pub fn is_jump(&self, time: f64) -> bool {
+        self.jumps.binary_search_by(|jump| jump.total_cmp(&time)).is_ok()
+    }
+
     pub fn has_requirements(&self) -> bool {
         !self.path.is_empty() || !self.end.is_empty()
     }

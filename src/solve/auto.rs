@@ -1,0 +1,332 @@
+//! The default method: relax, round, retime, descend in schedule space, verify. `docs/method.md` explains it.
+
+use std::sync::Arc;
+
+use super::armijo::best_constant;
+use super::fallback;
+use super::mesh::Mesh;
+use super::relax::{Relaxation, cells_of, relax};
+use super::search::{Beam, Candidate, Plan, Rounding, Rules, Search};
+use super::task::Task;
+use super::{Outcome, Refusal, Status};
+use crate::system::{Simulation, Sparse, Timeline};
+
+/// The first mesh has at least this many steps.
+pub const FEWEST_STEPS: usize = 24;
+/// A relaxed cost below this share of the spread between schedules is about zero.
+const ABOUT_ZERO: f64 = 1e-4;
+
+/// What every search starts from.
+pub struct Groundwork {
+    pub mesh: Mesh,
+    /// The best constant schedule, and its cost.
+    pub constant: (Timeline, f64),
+    /// None if every start blew up.
+    pub relaxation: Option<Relaxation>,
+}
+
+/// A schedule that has been through the verifying simulation.
+pub struct Verified {
+    pub schedule: Timeline,
+    pub simulation: Simulation,
+}
+
+impl Verified {
+    pub fn of(task: &Task, schedule: Timeline) -> Option<Self> {
+        task.verify(&schedule).ok().map(|simulation| Self { schedule, simulation })
+    }
+
+    /// Valid before invalid, then cheaper; among the invalid, rules kept and then requirements least broken.
+    pub fn better(self, other: Self) -> Self {
+        let rank = |Self { simulation, .. }: &Self| {
+            let worst = simulation
+                .margins()
+                .filter(|margin| !margin.is_met())
+                .map(|margin| margin.relative_excess())
+                .fold(0.0, f64::max);
+            (!simulation.keeps_rules(), worst, simulation.cost())
+        };
+        if rank(&other) < rank(&self) { other } else { self }
+    }
+}
+
+pub fn groundwork(task: &Task) -> Result<Groundwork, Refusal> {
+    let mut mesh = Mesh::initial(task, FEWEST_STEPS)?;
+    if ![Sparse::Rates, Sparse::Path, Sparse::End].into_iter().all(|function| task.dynamics.has_derivatives(function)) {
+        return Err(Refusal::DerivativesTooLarge);
+    }
+    let (mode, cost) = best_constant(task, &mesh);
+    let constant = (Timeline::constant(mode, task.problem.horizon), cost);
+    let mut relaxation = relax(task, &mut mesh, &constant)?;
+    // Stiffness that sets in later looks like a blow-up, until the mesh follows it.
+    for _ in 0..3 {
+        let Some(finer) =
+            relaxation.is_none().then(|| mesh.divided(task, 6.0)).flatten().filter(|_| task.stop().is_none())
+        else {
+            break;
+        };
+        mesh = finer;
+        relaxation = relax(task, &mut mesh, &constant)?;
+    }
+    Ok(Groundwork { mesh, constant, relaxation })
+}
+
+pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
+    let Groundwork { mesh, constant, relaxation } = task.while_preparing(|| groundwork(task))?;
+    let Some(mut relaxation) = relaxation else {
+        return fallback::conclude(task, &mesh, None, &constant.0);
+    };
+    let (mut found, mut scale) = (None::<(Candidate, Verified)>, 0.0);
+    for round in 0..3 {
+        let mut search = Search::new(task, &relaxation, Rules::new(task.problem, &task.problem.rules));
+        let rounding = Rounding::new(task, &relaxation);
+        let (own_scale, first) = aim(&mut search, &rounding, constant.1);
+        let earlier = found.as_ref().and_then(|(earlier, _)| search.evaluate(earlier.plan.clone()));
+        let best = explore(&search, &rounding, first, earlier, &constant.0);
+        scale = own_scale;
+        found = best.and_then(|best| verify(&mut search, &rounding, best)).or(found);
+        // A schedule is a blend too, so one that beats the relaxation shows a better local optimum.
+        let Some((_, verified)) = found.as_ref().filter(|(_, verified)| verified.simulation.is_valid() && round < 2)
+        else {
+            break;
+        };
+        let cost = verified.simulation.cost() - verified.simulation.switching_cost;
+        if relaxation.merit.is_feasible() && cost > relaxation.merit.cost - 10.0 * search.tolerance
+            || task.stop().is_some()
+        {
+            break;
+        }
+        let other = relaxation.again(task, search.mesh.clone(), cells_of(task, &search.mesh, &verified.schedule))?;
+        if !other.merit.is_feasible() {
+            break;
+        }
+        relaxation = other;
+    }
+
+    let given =
+        task.start.filter(|start| found.as_ref().is_none_or(|(_, best)| might_beat(task, &relaxation, start, best)));
+    let verified = found
+        .map(|found| found.1)
+        .into_iter()
+        .chain(given.and_then(|start| Verified::of(task, start.clone())))
+        .reduce(Verified::better);
+    let mut outcome = match verified {
+        Some(best) if best.simulation.is_valid() => {
+            task.conclude(task.stop().unwrap_or(Status::Solved), best.schedule, best.simulation, Some(&relaxation.mesh))
+        }
+        invalid => fallback::conclude(task, &relaxation.mesh, invalid, &constant.0)?,
+    };
+    report_gap(task, &mut outcome, &relaxation, scale);
+    if outcome.status == Status::Solved
+        && task.problem.rules.is_empty()
+        && outcome.gap().is_none_or(|gap| gap > task.gap)
+    {
+        outcome.status = Status::Stalled;
+    }
+    outcome.relaxation = Some(Arc::new(relaxation));
+    Ok(outcome)
+}
+
+pub fn report_gap(task: &Task, outcome: &mut Outcome, relaxation: &Relaxation, scale: f64) {
+    if relaxation.merit.is_feasible() && (relaxation.converged || task.stop().is_none()) {
+        let own = outcome.simulation.cost() - outcome.simulation.switching_cost;
+        let relaxed =
+            if outcome.simulation.is_valid() { relaxation.merit.cost.min(own) } else { relaxation.merit.cost };
+        outcome.relaxed_cost = Some(relaxed);
+        outcome.gap_scale = Some(if scale == relaxation.merit.cost.abs() { relaxed.abs() } else { scale });
+    }
+}
+
+/// Saves verifying a start that is clearly worse.
+fn might_beat(task: &Task, relaxation: &Relaxation, start: &Timeline, best: &Verified) -> bool {
+    let (cost, own) = (super::trajectory::Trajectory::of(task, &relaxation.mesh, start).cost, best.simulation.cost());
+    !best.simulation.is_valid() || !cost.is_finite() || cost < own + 0.2 * own.abs() + 1e-3 * relaxation.spread
+}
+
+/// Sets the search's target, and returns what the gap is a share of, with a first schedule if that took one.
+///
+/// The scale is the relaxed cost's size. Where that is about zero it is the spread between schedules: the best constant
+/// mode's excess, or 100 times that of a schedule with a handful of switches if that is less.
+pub fn aim(search: &mut Search, rounding: &Rounding, constant_cost: f64) -> (f64, Option<Candidate>) {
+    let (size, spread) = (search.floor.abs(), search.relaxation.spread);
+    let constant_excess =
+        Some(constant_cost - search.floor).filter(|excess| excess.is_finite()).map_or(spread, f64::abs);
+    if size > ABOUT_ZERO * constant_excess {
+        search.aim(size);
+        return (size, None);
+    }
+    let mut free = Search::new(search.task, search.relaxation, Rules::new(search.task.problem, &[]));
+    free.aim(size.max(1e-6 * spread));
+    let first = free.first_rounding(rounding);
+    let excess = first
+        .as_ref()
+        .filter(|first| first.merit.is_feasible())
+        .map_or(f64::INFINITY, |first| first.merit.cost - search.floor);
+    let spread = constant_excess.min(100.0 * excess.max(1e-5 * constant_excess));
+    let scale = if size > ABOUT_ZERO * spread {
+        size
+    } else if spread > 0.0 {
+        spread
+    } else {
+        1.0
+    };
+    search.aim(scale);
+    (scale, first.filter(|_| search.rules.are_idle()))
+}
+
+/// The best schedule by the optimiser's own figures.
+fn explore(
+    search: &Search,
+    rounding: &Rounding,
+    first: Option<Candidate>,
+    earlier: Option<Candidate>,
+    constant: &Timeline,
+) -> Option<Candidate> {
+    let (task, modes) = (search.task, &search.task.problem.modes);
+    let better = |best: Option<Candidate>, other: Option<Candidate>| {
+        best.into_iter().chain(other).reduce(|a, b| search.preferred(a, b))
+    };
+    let is_done =
+        |best: &Option<Candidate>| best.as_ref().is_some_and(|best| search.meets_target(best)) || task.stop().is_some();
+    let mut best = search.evaluate(Plan::of(modes, constant));
+    if is_done(&best) {
+        return best;
+    }
+    // Without rules, rounding does better than a start that is far from the target.
+    let is_worth_retiming = |given: &Candidate| {
+        !search.rules.are_idle()
+            || task.warm.is_some()
+            || given.merit.cost - search.floor < 10.0 * (search.target - search.floor)
+    };
+    let given = task.start.and_then(|start| search.evaluate(Plan::of(modes, start))).filter(is_worth_retiming);
+    let given = given
+        .and_then(|given| search.retime(given.plan, None, f64::INFINITY))
+        .inspect(|given| search.note("search", given));
+    if task.warm.is_some() && is_done(&given) {
+        return given;
+    }
+    best = better(better(best, given), earlier);
+    if search.rules.are_idle() {
+        let first = first.or_else(|| search.first_rounding(rounding));
+        best = better(
+            best,
+            search.grow(rounding, first, if search.relaxation.merit.is_feasible() { usize::MAX } else { 40 }),
+        );
+        if is_done(&best) {
+            return best;
+        }
+    }
+    best = under_rules(search, rounding, best, if task.warm.is_some() { 0.25 } else { 1.0 });
+    if search.rules.are_idle() && !is_done(&best) && best.as_ref().is_some_and(|best| best.merit.is_feasible()) {
+        return search.grow(rounding, best, usize::MAX);
+    }
+    best.map(|best| if search.meets_target(&best) { search.prune(best, Some(rounding), None) } else { best })
+}
+
+/// Searches over sequences. `effort` scales the beam's width and the number of moves.
+pub fn under_rules(
+    search: &Search,
+    rounding: &Rounding,
+    mut best: Option<Candidate>,
+    effort: f64,
+) -> Option<Candidate> {
+    let (task, problem) = (search.task, search.task.problem);
+    let better = |best: Option<Candidate>, other: Option<Candidate>| {
+        best.into_iter().chain(other).reduce(|a, b| search.preferred(a, b))
+    };
+    // Large systems get less of everything, since each step costs more.
+    let effort = effort * (12.0 / task.width() as f64).min(1.0);
+    let dwells = search.rules.all().map(|value| value.least).filter(|&least| least > 0.0);
+    let by_dwell = dwells.reduce(f64::min).map_or(0.0, |least| (4.0 * problem.horizon / least).min(2400.0));
+    let cells = (by_dwell as usize).max(160).max((4 * problem.jumps.len()).min(4000));
+    let width = ((300.0 * effort) as usize).min(600_000 / cells.max(search.mesh.steps())).max(16);
+    let surcharge = if search.rules.are_idle() { 0.1 * (search.target - search.floor) } else { 0.1 * search.tolerance };
+    let count = ((10.0 * effort) as usize).max(2);
+    best = search.beam(
+        |beam: &mut Beam| (beam.cells, beam.width, beam.surcharge) = (cells, width, surcharge),
+        count,
+        best,
+    );
+    if !best.as_ref().is_some_and(|best| best.merit.is_feasible()) {
+        let wider = if search.relaxation.merit.is_feasible() { 3 } else { 1 };
+        best = search.beam(
+            |beam: &mut Beam| (beam.cells, beam.width, beam.strictness) = (wider * cells, wider * width, 30.0),
+            2 * count,
+            best,
+        );
+    }
+    if best.is_none() {
+        let schedules = fallback::keeping_rules(task, search.rules.clone()).unwrap_or_default();
+        best =
+            search.best_of(schedules.iter().take(4).map(|schedule| Plan::of(&problem.modes, schedule)).collect(), None);
+    }
+
+    // The beam's times lie on a grid, which hides sequences that need fine timing; rounding finds those.
+    let events = best.as_ref().map_or(8, |best| best.plan.events.len());
+    let counts = [events, events + 2, events.saturating_sub(2)].into_iter().take(if effort < 0.5 { 1 } else { 3 });
+    let rounded = counts.flat_map(|events| [0, 1].map(|variant| rounding.plan(task, events, variant))).collect();
+    best = better(search.best_of(rounded, best.as_ref()), best);
+    let is_open = |best: &Candidate| best.merit.is_feasible() && !search.meets_target(best) && !search.rules.are_idle();
+    if let Some(seed) = best.clone().filter(is_open) {
+        best = better(best, search.grow(rounding, Some(seed), usize::MAX));
+    }
+    best.map(|best| search.descend(best, (64.0 * effort) as usize + 4))
+}
+
+/// Refines the mesh until the verifying simulation agrees with the optimiser.
+pub fn verify(search: &mut Search, rounding: &Rounding, mut best: Candidate) -> Option<(Candidate, Verified)> {
+    let (task, problem) = (search.task, search.task.problem);
+    let mut kept: Option<(Candidate, Verified)> = None;
+    if !search.meets_target(&best) || best.plan.events.len() <= 4 || !problem.jumps.is_empty() {
+        best = search
+            .polish(&best, None, 1e-3 * search.tolerance)
+            .filter(|polished| polished.merit.beats(&best.merit, 0.0))
+            .unwrap_or(best);
+    }
+    for _ in 0..8 {
+        best = search.snapped(best);
+        let verified = Verified::of(task, best.plan.timeline(&problem.modes, problem.horizon));
+        let mut is_settled = false;
+        if let Some(verified) = verified {
+            let (cost, is_valid) = (verified.simulation.cost(), verified.simulation.is_valid());
+            let allowed = if search.meets_target(&best) {
+                (search.target - best.merit.cost).max(0.0) + 3.0 * search.tolerance
+            } else {
+                10.0 * search.tolerance + 1e-3 * (cost - search.floor)
+            };
+            let agrees =
+                cost - best.merit.cost <= allowed && best.merit.cost - cost <= allowed.max(20.0 * search.tolerance);
+            is_settled = if best.merit.is_feasible() {
+                is_valid && agrees
+            } else {
+                is_valid || agrees || best.merit.worst > 1e-2
+            };
+            if is_settled && is_valid
+                || kept
+                    .as_ref()
+                    .is_none_or(|(_, kept)| !kept.simulation.is_valid() || is_valid && cost < kept.simulation.cost())
+            {
+                kept = Some((best.clone(), verified));
+            }
+        }
+        if is_settled || task.stop().is_some() {
+            break;
+        }
+        let Some(finer) = search
+            .mesh
+            .divided(task, 2.0)
+            .filter(|finer| finer.steps() < 50_000.max(3 * search.relaxation.mesh.steps()))
+        else {
+            break;
+        };
+        let (was_met, polished) = (search.meets_target(&best), search.polish(&best, Some(&finer), search.tolerance));
+        search.mesh = finer;
+        search.yardstick.tighten(1.5);
+        best = polished.or_else(|| search.beam(|beam| (beam.cells, beam.width) = (400, 100), 2, None))?;
+        search.note("refine", &best);
+        if was_met && !search.meets_target(&best) {
+            best = search.grow(rounding, Some(best), usize::MAX)?;
+        }
+    }
+    kept
+}

@@ -1,0 +1,130 @@
+//! A quadratic program in blocks. A block's unknowns are its inputs, which the block before maps to, then its controls.
+
+use std::ops::Range;
+
+use super::Contact;
+
+#[derive(Clone, Debug, Default)]
+pub struct Block {
+    pub inputs: usize,
+    pub width: usize,
+    pub outputs: usize,
+    /// Where its unknowns, its square Hessian and its map start.
+    pub first: usize,
+    pub square: usize,
+    pub map: usize,
+    pub rows: Range<usize>,
+}
+
+impl Block {
+    pub fn unknowns(&self) -> Range<usize> {
+        self.first..self.first + self.width
+    }
+
+    pub fn controls(&self) -> Range<usize> {
+        self.first + self.inputs..self.first + self.width
+    }
+}
+
+/// `value + coefficients . unknowns <= 0`, over a range of one block's unknowns.
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub value: f64,
+    /// The first unknown, in the numbering of all blocks.
+    pub first: usize,
+    pub coefficients: Range<usize>,
+    /// The place in `contacts` of a requirement's row, which may be broken at a price. Other rows are hard.
+    pub contact: Option<u32>,
+}
+
+#[derive(Default)]
+pub struct Quadratic {
+    pub blocks: Vec<Block>,
+    pub gradient: Vec<f64>,
+    /// Only the lower triangles are filled.
+    pub hessians: Vec<f64>,
+    pub maps: Vec<f64>,
+    pub rows: Vec<Row>,
+    pub coefficients: Vec<f64>,
+    pub contacts: Vec<Contact>,
+    /// The time at which each block starts.
+    pub starts: Vec<f64>,
+}
+
+impl Quadratic {
+    pub fn clear(&mut self) {
+        self.blocks.clear();
+        self.rows.clear();
+        self.contacts.clear();
+        for numbers in
+            [&mut self.gradient, &mut self.hessians, &mut self.maps, &mut self.coefficients, &mut self.starts]
+        {
+            numbers.clear();
+        }
+    }
+
+    pub fn open(&mut self, time: f64, inputs: usize, controls: usize) {
+        let (width, rows) = (inputs + controls, self.rows.len()..self.rows.len());
+        let block = Block {
+            inputs,
+            width,
+            outputs: 0,
+            first: self.gradient.len(),
+            square: self.hessians.len(),
+            map: self.maps.len(),
+            rows,
+        };
+        self.gradient.resize(block.first + width, 0.0);
+        self.hessians.resize(block.square + width * width, 0.0);
+        self.blocks.push(block);
+        self.starts.push(time);
+    }
+
+    /// Adds a row to the newest block, from its column `first` on.
+    pub fn push_row(
+        &mut self,
+        value: f64,
+        first: usize,
+        coefficients: impl IntoIterator<Item = f64>,
+        contact: Option<Contact>,
+    ) {
+        let Some(block) = self.blocks.last_mut() else { return };
+        let start = self.coefficients.len();
+        self.coefficients.extend(coefficients);
+        let place = contact.map(|_| self.contacts.len() as u32);
+        self.contacts.extend(contact);
+        self.rows.push(Row {
+            value,
+            first: block.first + first,
+            coefficients: start..self.coefficients.len(),
+            contact: place,
+        });
+        block.rows.end += 1;
+    }
+
+    #[inline]
+    pub fn coefficients_of(&self, row: &Row) -> &[f64] {
+        &self.coefficients[row.coefficients.clone()]
+    }
+
+    pub fn map_of(&self, block: &Block) -> std::slice::ChunksExact<'_, f64> {
+        self.maps[block.map..][..block.outputs * block.width].chunks_exact(block.width.max(1))
+    }
+
+    /// Writes the cost's gradient at `point`.
+    pub fn slope_at(&self, point: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(&self.gradient);
+        for block in &self.blocks {
+            let (point, out) = (&point[block.unknowns()], &mut out[block.unknowns()]);
+            for row in 0..block.width {
+                let entries = &self.hessians[block.square + row * block.width..][..=row];
+                let mut sum = entries[row] * point[row];
+                for ((out, entry), value) in out[..row].iter_mut().zip(entries).zip(point) {
+                    *out += entry * point[row];
+                    sum += entry * value;
+                }
+                out[row] += sum;
+            }
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! The relaxation: modes may blend and switching rules are dropped. Its cost is what schedules are measured against,
+//! its shares are rounded to them, and its costate guides the search.
+
+mod cell;
+mod program;
+mod refine;
+mod sharpen;
+mod start;
+
+pub use cell::Cell;
+pub use sharpen::sharpened;
+pub use start::{cells_of, relax};
+
+use super::Refusal;
+use super::mesh::{Accuracy, Mesh};
+use super::newton::{Costates, Duals, Ending, Goal, Merit, Newton, Yardstick};
+use super::task::Task;
+use super::trajectory::Trajectory;
+use program::Relaxing;
+use refine::Gains;
+
+/// The relaxed cost is sought to this share of the gap, and at least as closely as for the default gap.
+const ACCURACY: f64 = 0.06;
+/// Costs below this share of the spread between schedules are not told from 0.
+const NEGLIGIBLE: f64 = 1e-6;
+
+#[derive(Clone, Debug)]
+pub struct Relaxation {
+    pub cells: Vec<Cell>,
+    pub merit: Merit,
+    /// Whether the solver reached a local optimum.
+    pub converged: bool,
+    pub mesh: Mesh,
+    pub trajectory: Trajectory,
+    pub costates: Costates,
+    pub duals: Duals,
+    pub yardstick: Yardstick,
+    /// About how much the cost differs between poor and good schedules.
+    pub spread: f64,
+}
+
+/// The error that the relaxed cost may have.
+fn allowed_error(task: &Task, cost: f64, spread: f64) -> f64 {
+    ACCURACY * task.gap.clamp(1e-6, 1e-3) * cost.abs().max(NEGLIGIBLE * spread)
+}
+
+fn descend(
+    task: &Task,
+    newton: &mut Newton,
+    relaxing: &mut Relaxing,
+    spread: f64,
+    looseness: f64,
+    expected: Option<f64>,
+) -> Ending {
+    let (tolerance, relative) =
+        (looseness * allowed_error(task, 0.0, spread), looseness * allowed_error(task, 1.0, 0.0));
+    newton.minimise(
+        task,
+        relaxing,
+        Goal { tolerance, relative, hopeless_above: f64::INFINITY, expected, iterations: 80 },
+    )
+}
+
+/// Refines the mesh and the cells around a coarse solution until the cost settles.
+fn settle(
+    task: &Task,
+    mut mesh: Mesh,
+    mut relaxing: Relaxing,
+    mut converged: bool,
+    spread: f64,
+) -> Result<Relaxation, Refusal> {
+    let mut newton = Newton::default();
+    let most_cells = (40_000_000
+        / (task.width().pow(2).min(400 * task.width()) * task.problem.modes.groups.len()).max(1))
+    .clamp(64, 4000);
+    // What the last split gained, as a share of what was estimated.
+    let mut trust = 1.0;
+    let mut mesh_checks = 0;
+    for round in 0..12 {
+        relaxing.update_costates();
+        let (merit, gains) = (relaxing.now.merit, Gains::of(task, &relaxing));
+        task.note("relax", merit.cost, gains.lowest, None);
+        if task.stop().is_some() || round == 11 || !merit.is_feasible() && round >= 2 {
+            break;
+        }
+        let allowed = allowed_error(task, merit.cost, spread);
+        let accuracy = Accuracy {
+            state: if task.problem.has_requirements() { 1e-5 } else { 1e-3 },
+            cost: Some((0.5 * allowed.max(1e-9 * spread), &relaxing.costates.after)),
+        };
+        let finer = if mesh_checks == round && round < 5 {
+            mesh.refit(task, &relaxing.now.trajectory, accuracy)?
+        } else {
+            None
+        };
+        mesh_checks += usize::from(finer.is_some());
+        let mut cells = relaxing.now.cells.clone();
+        if !merit.is_feasible() {
+            cells = Gains { cells: vec![1.0; cells.len()], lowest: 0.0 }.split(
+                &cells,
+                0.2 * cells.len() as f64,
+                most_cells,
+            );
+        } else if trust * gains.total() > allowed {
+            cells = gains.split(&cells, 0.5 * allowed / trust, most_cells.min(2 * cells.len()));
+        }
+        if finer.is_none() && cells.len() == relaxing.now.cells.len() {
+            break;
+        }
+        let (earlier, duals) = (relaxing.now.cells.clone(), relaxing.duals.clone());
+        relaxing.set_cells(finer.as_ref().unwrap_or(&mesh), cells);
+        let before = relaxing.now.merit;
+        let ending = descend(task, &mut newton, &mut relaxing, spread, 0.15, Some(trust * gains.total()));
+        // An unstable system can be thrown off for good by the change of grid.
+        if merit.beats(&relaxing.now.merit, 0.05 * merit.cost.abs() + allowed)
+            && (merit.is_feasible() || !before.cost.is_finite())
+        {
+            relaxing.duals = duals;
+            relaxing.set_cells(&mesh, earlier);
+            relaxing.update_costates();
+            break;
+        }
+        (mesh, converged) = (finer.unwrap_or(mesh), ending.converged);
+        if before.is_feasible() && relaxing.now.cells.len() > earlier.len() {
+            trust = (2.0 * (before.cost - relaxing.now.merit.cost) / gains.total()).clamp(0.1, 2.0);
+        }
+    }
+    let Relaxing { now, costates, duals, yardstick, .. } = relaxing;
+    Ok(Relaxation {
+        cells: now.cells,
+        merit: now.merit,
+        converged,
+        mesh,
+        trajectory: now.trajectory,
+        costates,
+        duals,
+        yardstick,
+        spread,
+    })
+}
+
+impl Relaxation {
+    /// Solves again from other cells, such as those of a schedule that has beaten this relaxation.
+    pub fn again(&self, task: &Task, mesh: Mesh, cells: Vec<Cell>) -> Result<Self, Refusal> {
+        let mut relaxing = Relaxing::new(task, &mesh, cells);
+        if !relaxing.now.merit.cost.is_finite() {
+            return Ok(self.clone());
+        }
+        let ending = descend(task, &mut Newton::default(), &mut relaxing, self.spread, 0.15, None);
+        settle(task, mesh, relaxing, ending.converged, self.spread)
+    }
+
+    /// The costate at a time, as `(p, 1)`.
+    pub fn costate_at(&self, time: f64, out: &mut [f64]) {
+        let (times, width) = (&self.trajectory.times, out.len());
+        let step = times.partition_point(|&point| point <= time).clamp(1, times.len() - 1) - 1;
+        let place = (time - times[step]) / (times[step + 1] - times[step]);
+        let ends = self.costates.after[step * width..].iter().zip(&self.costates.before[(step + 1) * width..]);
+        out.iter_mut().zip(ends).for_each(|(out, (early, late))| *out = early + place * (late - early));
+    }
+}

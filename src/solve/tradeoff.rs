@@ -1,0 +1,70 @@
+//! The best cost for each number of switches.
+
+use super::auto::{self, Verified};
+use super::search::{Candidate, Rounding, Rules, Search};
+use super::task::Task;
+use super::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint};
+use crate::diagnostic::Span;
+use crate::system::{Rule, RuleKind, Scope};
+
+/// Up to this many switches each count gets a full search. Beyond it, the neighbouring counts give good starts.
+const SEARCHED: usize = 12;
+
+pub fn trace(task: &Task) -> Result<Tradeoff, Refusal> {
+    let whole = auto::solve(task)?;
+    let (problem, relaxed_cost) = (task.problem, whole.relaxed_cost);
+    let Some(relaxation) = whole.relaxation.clone().filter(|_| whole.simulation.is_valid()) else {
+        let last = whole
+            .simulation
+            .is_valid()
+            .then(|| TradeoffPoint { switches: problem.changes(&whole.schedule), best: Some(whole.clone()) });
+        return Ok(Tradeoff { status: whole.status, relaxed_cost, points: last.into_iter().collect() });
+    };
+    let (rounding, most) = (Rounding::new(task, &relaxation), problem.changes(&whole.schedule));
+    let scale = whole.gap_scale.unwrap_or(whole.simulation.cost().abs());
+    let mut points: Vec<TradeoffPoint> = Vec::new();
+    let mut earlier: Vec<Candidate> = Vec::new();
+    for switches in 0..=most {
+        let cap = Rule { kind: RuleKind::MaxSwitches(switches), scope: Scope::All, span: Span::default() };
+        let mut search = Search::new(task, &relaxation, Rules::new(problem, &[&problem.rules[..], &[cap]].concat()));
+        search.aim(scale);
+        // Each count wants its lowest cost, not merely one within the gap.
+        search.target = search.floor;
+        let found = best_within(&search, &rounding, switches, &earlier)
+            .and_then(|best| auto::verify(&mut search, &rounding, best));
+        earlier.extend(found.as_ref().map(|found| found.0.clone()));
+        let conclude = |verified: Verified| {
+            let mut outcome = task.conclude(Status::Solved, verified.schedule, verified.simulation, None);
+            auto::report_gap(task, &mut outcome, &relaxation, scale);
+            Outcome { history: Vec::new(), ..outcome }
+        };
+        let own = found.map(|found| found.1).filter(|verified| verified.simulation.is_valid()).map(conclude);
+        let known = points
+            .last()
+            .and_then(|point| point.best.clone())
+            .into_iter()
+            .chain((switches == most).then(|| whole.clone()));
+        let best = known
+            .chain(own)
+            .reduce(|best, other| if other.simulation.cost() < best.simulation.cost() { other } else { best });
+        let is_met = best.as_ref().and_then(Outcome::gap).is_some_and(|gap| gap <= task.gap);
+        points.push(TradeoffPoint { switches, best });
+        if is_met || task.stop().is_some() {
+            break;
+        }
+    }
+    Ok(Tradeoff { status: task.stop().unwrap_or(whole.status), relaxed_cost, points })
+}
+
+fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &[Candidate]) -> Option<Candidate> {
+    let grown = earlier.iter().rev().take(2).filter_map(|fewer| search.with_insertions(fewer, 1));
+    let plans = grown.chain([0, 1].map(|variant| rounding.plan(search.task, switches, variant))).collect();
+    let kept = earlier.last().and_then(|fewer| search.evaluate(fewer.plan.clone()));
+    let best = search.best_of(plans, kept.as_ref()).into_iter().chain(kept).reduce(|a, b| search.preferred(a, b));
+    match best {
+        Some(best) if switches > SEARCHED && best.merit.is_feasible() => {
+            Some(search.descend(best, if search.task.width() > 12 { 0 } else { 8 }))
+        }
+        best => auto::under_rules(search, rounding, best, 0.6),
+    }
+}
