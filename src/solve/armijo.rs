@@ -86,6 +86,9 @@ fn measure_below(set: &InsertionGradient, level: f64) -> f64 {
 /// The lowest level below which the gradient stays for at least `measure`.
 fn level_holding(set: &InsertionGradient, highest: f64, measure: f64) -> f64 {
     let (mut low, mut high) = (set.lowest, highest);
+    if measure_below(set, highest) <= measure {
+        return highest;
+    }
     for _ in 0..40 {
         let middle = 0.5 * (low + high);
         *(if measure_below(set, middle) >= measure { &mut high } else { &mut low }) = middle;

@@ -104,7 +104,12 @@ impl InsertionGradient {
             }
             pieces.push(piece);
         }
-        let lowest = pieces.iter().flat_map(|piece| piece.slopes).fold(0.0, f64::min);
+        // A sliver left by rounding could not change the cost, but would hold D and so the whole iteration.
+        let lowest = pieces
+            .iter()
+            .filter(|piece| piece.run.length() > 1e3 * task.problem.resolution())
+            .flat_map(|piece| piece.slopes)
+            .fold(0.0, f64::min);
         Self { pieces, lowest }
     }
 

@@ -102,10 +102,17 @@ impl Newton {
     pub fn steer<P: Program>(&mut self, program: &mut P, tolerance: f64, change: impl FnOnce(&mut P)) -> Merit {
         program.linearise(&mut self.quadratic);
         let swing = self.step.swing(&self.quadratic).max(tolerance);
-        self.step.solve(
-            &self.quadratic,
-            Terms { damping: 0.0, penalty: 1e3 * swing, swing, expected: tolerance, tolerance, looseness: 0.0 },
-        );
+        let terms = Terms {
+            damping: 0.0,
+            penalty: 1e3 * swing,
+            swing,
+            expected: 100.0 * tolerance,
+            tolerance: 10.0 * tolerance,
+            looseness: 0.0,
+        };
+        if !self.step.solve(&self.quadratic, terms) {
+            return Merit::BLOWN;
+        }
         change(program);
         let merit = program.attempt(&self.quadratic, &self.step, 0.0);
         program.conclude(&self.quadratic, &self.step, true);

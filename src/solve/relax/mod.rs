@@ -23,6 +23,8 @@ use refine::Gains;
 const ACCURACY: f64 = 0.06;
 /// Costs below this share of the spread between schedules are not told from 0.
 const NEGLIGIBLE: f64 = 1e-6;
+/// Enough to tell local optima apart.
+const ROUGHLY: Accuracy = Accuracy { state: 3e-3, cost: None };
 
 #[derive(Clone, Debug)]
 pub struct Relaxation {
@@ -59,6 +61,50 @@ fn descend(
         relaxing,
         Goal { tolerance, relative, hopeless_above: f64::INFINITY, expected, iterations: 80 },
     )
+}
+
+/// A local optimum on coarse cells, with the mesh that it needed.
+struct Coarse<'a> {
+    relaxing: Relaxing<'a>,
+    mesh: Mesh,
+    ending: Ending,
+}
+
+impl<'a> Coarse<'a> {
+    /// The optimiser will exploit the errors of a mesh that is too coarse where it leads, so the mesh follows it.
+    fn from(task: &'a Task<'a>, mesh: &Mesh, cells: Vec<Cell>, spread: Option<f64>) -> Self {
+        let (mut relaxing, mut mesh, mut newton) = (Relaxing::new(task, mesh, cells), mesh.clone(), Newton::default());
+        let spread = spread.unwrap_or(relaxing.now.merit.cost.abs());
+        for _ in 0..6 {
+            let start = relaxing.now.cells.clone();
+            let ending = descend(task, &mut newton, &mut relaxing, spread, 3.0, None);
+            if !relaxing.now.merit.cost.is_finite() || relaxing.now.trajectory.soars() && !ending.converged {
+                return Self { relaxing, mesh, ending };
+            }
+            match mesh.refit(task, &relaxing.now.trajectory, ROUGHLY) {
+                Ok(None) => return Self { relaxing, mesh, ending },
+                Ok(Some(finer)) => {
+                    let (cells, believed) = (relaxing.now.cells.clone(), relaxing.now.merit.cost);
+                    relaxing.regrid(&mut newton, [&mesh, &finer], cells, allowed_error(task, believed, spread));
+                    if (relaxing.now.merit.cost - believed).abs() > 0.2 * believed.abs() {
+                        relaxing = Relaxing::new(task, &finer, start);
+                    }
+                    mesh = finer;
+                }
+                Err(_) => break,
+            }
+        }
+        relaxing.now.merit = Merit::BLOWN;
+        Self { relaxing, mesh, ending: Ending::default() }
+    }
+
+    fn merit(&self) -> Merit {
+        self.relaxing.now.merit
+    }
+
+    fn is_good(&self) -> bool {
+        self.ending.converged && self.merit().is_feasible()
+    }
 }
 
 /// Refines the mesh and the cells around a coarse solution until the cost settles.
@@ -108,12 +154,12 @@ fn settle(
             break;
         }
         let (earlier, duals) = (relaxing.now.cells.clone(), relaxing.duals.clone());
-        relaxing.set_cells(finer.as_ref().unwrap_or(&mesh), cells);
+        relaxing.regrid(&mut newton, [&mesh, finer.as_ref().unwrap_or(&mesh)], cells, allowed);
         let before = relaxing.now.merit;
         let ending = descend(task, &mut newton, &mut relaxing, spread, 0.15, Some(trust * gains.total()));
-        // An unstable system can be thrown off for good by the change of grid.
-        if merit.beats(&relaxing.now.merit, 0.05 * merit.cost.abs() + allowed)
-            && (merit.is_feasible() || !before.cost.is_finite())
+        // A very unstable system can be thrown off for good. Then the coarser solution stands, as a guide at least.
+        if merit.beats(&relaxing.now.merit, 0.05 * merit.cost.abs() + allowed) && merit.is_feasible()
+            || !before.cost.is_finite()
         {
             relaxing.duals = duals;
             relaxing.set_cells(&mesh, earlier);
@@ -142,12 +188,11 @@ fn settle(
 impl Relaxation {
     /// Solves again from other cells, such as those of a schedule that has beaten this relaxation.
     pub fn again(&self, task: &Task, mesh: Mesh, cells: Vec<Cell>) -> Result<Self, Refusal> {
-        let mut relaxing = Relaxing::new(task, &mesh, cells);
-        if !relaxing.now.merit.cost.is_finite() {
+        let coarse = Coarse::from(task, &mesh, cells, Some(self.spread));
+        if !coarse.merit().cost.is_finite() {
             return Ok(self.clone());
         }
-        let ending = descend(task, &mut Newton::default(), &mut relaxing, self.spread, 0.15, None);
-        settle(task, mesh, relaxing, ending.converged, self.spread)
+        settle(task, coarse.mesh, coarse.relaxing, coarse.ending.converged, self.spread)
     }
 
     /// The costate at a time, as `(p, 1)`.

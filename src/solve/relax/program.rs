@@ -5,7 +5,9 @@ use std::ops::Range;
 use super::cell::{Cell, FEW_OPTIONS, Share};
 use crate::solve::blend::{Blended, dot};
 use crate::solve::mesh::Mesh;
-use crate::solve::newton::{Contact, Costates, Duals, Merit, Program, Quadratic, Step, Tangent, Yardstick, block_room};
+use crate::solve::newton::{
+    Contact, Costates, Duals, Merit, Newton, Program, Quadratic, Step, Tangent, Yardstick, block_room,
+};
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
 use crate::system::{At, Mode, Sparse, Stepper};
@@ -72,18 +74,47 @@ impl<'a> Relaxing<'a> {
         relaxing
     }
 
-    pub fn set_cells(&mut self, mesh: &Mesh, cells: Vec<Cell>) {
+    /// Gives the trial the steps of `parts`, which are its cells or pieces of them.
+    fn lay_steps(&mut self, mesh: &Mesh, parts: &[Cell]) {
         let trajectory = &mut self.trial.trajectory;
         trajectory.times.truncate(1);
         trajectory.modes.clear();
         self.firsts = vec![0];
-        for (place, cell) in cells.iter().enumerate() {
-            mesh.cover(self.task, cell.start, cell.end, &mut trajectory.times);
+        for part in parts {
+            let place = self.firsts.len() - 1;
+            mesh.cover(self.task, part.start, part.end, &mut trajectory.times);
             trajectory.modes.resize(trajectory.steps(), place);
-            self.firsts.push(trajectory.steps());
+            self.firsts.extend((part.end >= self.trial.cells[place].end).then_some(trajectory.steps()));
         }
         trajectory.states.resize(trajectory.times.len() * trajectory.width, 0.0);
-        self.trial.cells = cells;
+    }
+
+    /// Moves to pieces of the current cells, on another mesh. If the same shares lead far astray there, as in an unstable
+    /// system, feedback corrects them.
+    pub fn regrid(&mut self, newton: &mut Newton, meshes: [&Mesh; 2], mut parts: Vec<Cell>, tolerance: f64) {
+        let (cells, before) = (self.now.cells.clone(), self.now.merit);
+        self.set_cells(meshes[1], parts.clone());
+        let after = self.now.merit;
+        if (after.cost - before.cost).abs() <= 0.01 * before.cost.abs() + tolerance
+            && after.worst <= before.worst + 0.05
+        {
+            return;
+        }
+        let unsteered = parts.clone();
+        self.set_cells(meshes[0], cells);
+        let steered = newton.steer(self, tolerance, |relaxing| relaxing.lay_steps(meshes[1], &parts));
+        for part in &mut parts {
+            part.shares = self.now.cells[self.now.cells.partition_point(|cell| cell.end <= part.start)].shares.clone();
+        }
+        self.set_cells(
+            meshes[1],
+            if after.beats(&steered, 0.0) && after.worst <= steered.worst { unsteered } else { parts },
+        );
+    }
+
+    pub fn set_cells(&mut self, mesh: &Mesh, cells: Vec<Cell>) {
+        self.trial.cells.clone_from(&cells);
+        self.lay_steps(mesh, &cells);
         self.follow(0..self.trial.cells.len());
         self.trial.trajectory.finish(self.task);
         self.yardstick = Yardstick::along(self.task, &self.trial.trajectory);
@@ -365,14 +396,14 @@ impl Program for Relaxing<'_> {
         let mut unknowns: Vec<f64> = Vec::new();
         for (number, block) in quadratic.blocks.iter().enumerate() {
             let cells = self.blocks[number].clone();
-            let point = self.firsts[cells.start];
+            let (point, nominal) = (self.firsts[cells.start], self.now.trajectory.nearest(quadratic.starts[number]));
             unknowns.clear();
             unknowns.extend(
                 self.trial
                     .trajectory
                     .state(point)
                     .iter()
-                    .zip(self.now.trajectory.state(point))
+                    .zip(self.now.trajectory.state(nominal))
                     .map(|(new, old)| new - old)
                     .take(block.inputs),
             );

@@ -3,10 +3,10 @@
 use super::cell::Cell;
 use super::program::Relaxing;
 use super::refine::Gains;
-use super::{Relaxation, allowed_error, descend, settle};
+use super::{Coarse, ROUGHLY, Relaxation, allowed_error, descend, settle};
 use crate::solve::Refusal;
-use crate::solve::mesh::{Accuracy, Mesh, breaks, cell_edges};
-use crate::solve::newton::{Ending, Newton};
+use crate::solve::mesh::{Mesh, breaks, cell_edges};
+use crate::solve::newton::Newton;
 use crate::solve::search::{Beam, Rules};
 use crate::solve::task::Task;
 use crate::system::{Modes, Timeline};
@@ -108,8 +108,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
     // Along a trajectory that escapes, the mesh would be fitted to where no good schedule goes.
     for _ in 0..4 {
         let is_tame = first.now.merit.cost.is_finite() && !first.now.trajectory.soars();
-        let finer =
-            if is_tame { mesh.refit(task, &first.now.trajectory, Accuracy { state: 1e-2, cost: None })? } else { None };
+        let finer = if is_tame { mesh.refit(task, &first.now.trajectory, ROUGHLY)? } else { None };
         let Some(finer) = finer else { break };
         (edges, *mesh) = (first_edges(task, &finer), finer);
         first.set_cells(mesh, even(&edges));
@@ -122,19 +121,13 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         task.note("relax", first.now.merit.cost, Gains::of(task, &first).lowest, None);
     }
 
-    let solve = |cells: Vec<Cell>| {
-        let mut relaxing = Relaxing::new(task, mesh, cells);
-        let spread = spread.unwrap_or(relaxing.now.merit.cost.abs());
-        let ending = descend(task, &mut Newton::default(), &mut relaxing, spread, 3.0, None);
-        (relaxing, ending)
-    };
+    let solve = |cells: Vec<Cell>| Coarse::from(task, mesh, cells, spread);
     let greedy = |cells: usize, width: usize| {
         let found = Beam::new(task, Some(mesh), Rules::new(task.problem, &[]), cells, width).run().ok()?;
         Some(cells_of(task, mesh, found.first()?))
     };
-    let mut solved: Vec<(Relaxing, Ending)> = vec![solve(first.now.cells)];
-    let is_good = |(relaxing, ending): &(Relaxing, Ending)| ending.converged && relaxing.now.merit.is_feasible();
-    if !is_good(&solved[0]) || solved[0].1.met_nonconvexity || !task.is_linear() {
+    let mut solved: Vec<Coarse> = vec![solve(first.now.cells)];
+    if !solved[0].is_good() || solved[0].ending.met_nonconvexity || !task.is_linear() {
         let given = task
             .start
             .map(|start| averaged(modes, &edges, start))
@@ -142,22 +135,22 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         let starts = [given, greedy(edges.len() - 1, 12)];
         solved.extend(task.map(starts.into_iter().flatten().collect(), solve));
     }
-    let best = |solved: &[(Relaxing, Ending)]| {
-        (0..solved.len()).fold(0, |best, place| {
-            if solved[place].0.now.merit.beats(&solved[best].0.now.merit, 0.0) { place } else { best }
-        })
+    let best = |solved: &[Coarse]| {
+        (0..solved.len())
+            .fold(0, |best, place| if solved[place].merit().beats(&solved[best].merit(), 0.0) { place } else { best })
     };
-    let leader = solved[best(&solved)].0.now.merit;
+    let leader = solved[best(&solved)].merit();
     let apart = 100.0 * allowed_error(task, leader.cost, 1e3 * spread.unwrap_or(0.0));
-    if solved.iter().any(|other| !is_good(other) || leader.beats(&other.0.now.merit, apart)) && task.stop().is_none() {
+    if solved.iter().any(|other| !other.is_good() || leader.beats(&other.merit(), apart)) && task.stop().is_none() {
         let count = if task.width() > 24 { 2 } else { EXTRA_STARTS };
         let searched = [(4, 32), (16, 48)].into_iter().filter_map(|(fineness, width)| {
-            (fineness == 4 || !solved.iter().any(is_good)).then(|| greedy(fineness * (edges.len() - 1), width))?
+            (fineness == 4 || !solved.iter().any(Coarse::is_good))
+                .then(|| greedy(fineness * (edges.len() - 1), width))?
         });
         let starts = (0..count).map(|seed| scattered(task, &edges, seed)).chain(searched).collect();
         solved.extend(task.map(starts, solve));
     }
-    let (relaxing, ending) = solved.swap_remove(best(&solved));
+    let Coarse { relaxing, mesh, ending } = solved.swap_remove(best(&solved));
     let cost = relaxing.now.merit.cost;
     if !cost.is_finite() {
         return Ok(None);
@@ -166,5 +159,5 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         .into_iter()
         .find(|size| size.is_normal() && *size > 0.0)
         .unwrap_or(1.0);
-    settle(task, mesh.clone(), relaxing, ending.converged, spread.min(1e3 * cost.abs().max(1e-3 * spread))).map(Some)
+    settle(task, mesh, relaxing, ending.converged, spread.min(1e3 * cost.abs().max(1e-3 * spread))).map(Some)
 }
