@@ -19,7 +19,7 @@ use crate::system::Problem;
 pub struct Model {
     parsed: Arc<Parsed>,
     /// Each as `NAME=VALUE`.
-    overrides: Vec<String>,
+    pub(crate) overrides: Vec<String>,
     pub(crate) compiled: Arc<Compiled>,
     /// The compiled model's problem, from the initial state in force.
     pub(crate) problem: Arc<Problem>,

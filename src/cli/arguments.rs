@@ -47,11 +47,26 @@ pub enum Command {
     #[command(after_help = "Examples:\n  msd simulate tank.msd --schedule plan.csv\n  \
         msd simulate tank.msd --schedule results/result.json --set upper=2.2")]
     Simulate(Simulate),
+    /// Find the best cost for each number of switches
+    #[command(after_help = "Examples:\n  msd tradeoff tank.msd\n  msd tradeoff tank.msd --gap 0.01 --out results")]
+    Tradeoff(Tradeoff),
+    /// List the bundled models, or write one with its data into this folder
+    #[command(after_help = "Example:\n  msd example heat_pump && msd run heat_pump.msd")]
+    Example {
+        /// The model to write
+        name: Option<String>,
+    },
     /// Explain a diagnostic, or list their codes
     #[command(after_help = "Example:\n  msd explain missing-rate")]
     Explain {
         /// The code that a diagnostic shows in brackets
         code: Option<String>,
+    },
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(msd completions bash)")]
+    Completions {
+        /// The shell to complete for
+        shell: clap_complete::Shell,
     },
 }
 
@@ -121,6 +136,17 @@ pub struct Run {
     search: Search,
     #[command(flatten)]
     armijo: Armijo,
+}
+
+#[derive(Args)]
+pub struct Tradeoff {
+    #[command(flatten)]
+    pub subject: Subject,
+    /// Write tradeoff.json, tradeoff.csv and tradeoff.svg
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub search: Search,
 }
 
 #[derive(Args)]

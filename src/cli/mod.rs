@@ -2,8 +2,11 @@
 
 mod arguments;
 mod console;
+mod example;
 mod explain;
+mod folder;
 mod inspect;
+mod progress;
 mod render;
 mod solve;
 
@@ -11,7 +14,7 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::diagnostic::{Code, Diagnostic, Error, Source};
 use crate::input::{read_file, read_stream};
@@ -43,9 +46,20 @@ fn dispatch(command: &Command) -> Exit {
         Command::Simulate(simulate) => (solve::simulate(simulate), simulate.subject.common.json),
         Command::Check(check) => (Ok(inspect::check(check)), check.common.json),
         Command::Derive(derive) => (inspect::derive(derive), derive.subject.common.json),
+        Command::Tradeoff(tradeoff) => (solve::tradeoff(tradeoff), tradeoff.subject.common.json),
+        Command::Example { name: None } => (Ok(example::list()), false),
+        Command::Example { name: Some(name) } => (example::write(name), false),
+        Command::Completions { shell } => (Ok(completions(*shell)), false),
         Command::Explain { code } => (Ok(explain::explain(code.as_deref())), false),
     };
     result.unwrap_or_else(|error| fail(error.diagnostics(), wants_json))
+}
+
+fn completions(shell: clap_complete::Shell) -> Exit {
+    // Into memory first: the generator panics when a write fails.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "msd", &mut script);
+    console::finish(&String::from_utf8_lossy(&script), Exit::Valid)
 }
 
 fn fail(diagnostics: &[Diagnostic], wants_json: bool) -> Exit {

@@ -9,7 +9,8 @@ use miette::{
 };
 
 use crate::diagnostic::{Diagnostic, Source};
-use crate::report::{Screen, visible};
+use crate::report::Screen;
+use crate::report::text::visible;
 
 /// Characters shown of one source line, where no terminal limits it.
 const LINE_LENGTH: usize = 160;

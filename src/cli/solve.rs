@@ -1,16 +1,17 @@
-//! `msd run` and `msd simulate`.
+//! `msd run`, `msd simulate` and `msd tradeoff`.
 
+use std::cell::LazyCell;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use super::arguments::{Run, Simulate, Subject};
-use super::{Exit, console, is_standard_input, load, read, usage};
-use crate::diagnostic::Error;
+use super::arguments::{Run, Simulate, Subject, Tradeoff};
+use super::{Exit, console, folder, is_standard_input, load, progress, read, usage};
+use crate::diagnostic::{Diagnostic, Error};
 use crate::input::{Fit, read_schedule};
-use crate::report::{Report, Seconds, json, summary};
+use crate::report::{Report, Seconds, Trace, TradeoffReport, json, summary};
 use crate::system::Timeline;
-use crate::{Model, Solution, Solver, Status, limits};
+use crate::{Model, Solver, Status, limits};
 
 const ONE_INPUT: &str = "the model and the schedule cannot both come from standard input";
 
@@ -25,9 +26,9 @@ pub fn run(arguments: &Run) -> Result<Exit, Error> {
     let start = initial.map(|path| schedule(path, &model, Fit::Stretch)).transpose()?;
     let solver = Solver::new(&model).settings(arguments.settings()).start_from(start).cancel_on(interruption());
     let started = Instant::now();
-    let solution = solver.solve()?;
+    let solution = progress::watched(solver, |solver| solver.solve())?;
     let report = Report::new(&model, &solution, Seconds::since(started, &model), true);
-    deliver(&report, subject, arguments.out.as_deref().or(defaults.out.as_deref()))
+    Ok(deliver(&report, subject, arguments.out.as_deref().or(defaults.out.as_deref())))
 }
 
 pub fn simulate(arguments: &Simulate) -> Result<Exit, Error> {
@@ -40,7 +41,22 @@ pub fn simulate(arguments: &Simulate) -> Result<Exit, Error> {
     let started = Instant::now();
     let solution = Solver::new(&model).assess(given)?;
     let report = Report::new(&model, &solution, Seconds::since(started, &model), false);
-    deliver(&report, subject, arguments.out.as_deref())
+    Ok(deliver(&report, subject, arguments.out.as_deref()))
+}
+
+pub fn tradeoff(arguments: &Tradeoff) -> Result<Exit, Error> {
+    let model = open(&arguments.subject)?;
+    let solver = Solver::new(&model).settings(arguments.search.settings()).cancel_on(interruption());
+    let started = Instant::now();
+    let tradeoff = progress::watched(solver, |solver| solver.tradeoff())?;
+    let report = TradeoffReport { model: &model, tradeoff: &tradeoff, seconds: Seconds::since(started, &model) };
+    let unwritten = arguments.out.as_ref().and_then(|out| folder::write_all(out, &report.files()).err());
+    let text = match arguments.subject.common.json {
+        true => document_text(report.document(), unwritten.as_ref()),
+        false => report.summary(console::output_screen()),
+    };
+    let failure = report.failure();
+    Ok(conclude(&text, failure.as_slice(), unwritten, exit_of(tradeoff.status, failure.is_none())))
 }
 
 /// Warnings show at once, ahead of a solve that may be long.
@@ -64,19 +80,39 @@ fn interruption() -> &'static AtomicBool {
     &INTERRUPTED
 }
 
-fn deliver(report: &Report, subject: &Subject, _out: Option<&Path>) -> Result<Exit, Error> {
-    let text = match subject.common.json {
-        true => json::text(&json::result(report)),
-        false => summary::result(report, console::output_screen()),
+fn deliver(report: &Report, subject: &Subject, out: Option<&Path>) -> Exit {
+    // The trajectory takes one more simulation, so it is recorded only if something shows it.
+    let trace = LazyCell::new(|| Trace::of(report));
+    let write = |out: &Path| folder::write_all(out, &report.files(trace.as_ref().map_err(Diagnostic::clone)?)?);
+    let document = subject.common.json.then(|| json::result(report));
+    let unwritten = out.and_then(|out| write(out).err());
+    let text = match document {
+        Some(document) => document_text(document, unwritten.as_ref()),
+        None => summary::result(report, trace.as_ref().ok(), console::output_screen()),
     };
-    console::diagnose(report.solution.diagnostics());
-    Ok(console::finish(&text, exit_of(report.solution)))
+    let solution = report.solution;
+    conclude(&text, solution.diagnostics(), unwritten, exit_of(solution.status(), solution.is_valid()))
 }
 
-fn exit_of(solution: &Solution) -> Exit {
-    match solution.status() {
+fn document_text(mut document: serde_json::Value, unwritten: Option<&Diagnostic>) -> String {
+    if let Some(failure) = unwritten {
+        json::add_failure(&mut document, failure);
+    }
+    json::text(&document)
+}
+
+/// A result is printed even if its files could not be written: it may have taken long to find.
+fn conclude(text: &str, diagnostics: &[Diagnostic], unwritten: Option<Diagnostic>, exit: Exit) -> Exit {
+    let exit = console::finish(text, if unwritten.is_some() { Exit::Mistake } else { exit });
+    console::diagnose(diagnostics);
+    console::diagnose(unwritten.as_slice());
+    exit
+}
+
+fn exit_of(status: Status, is_valid: bool) -> Exit {
+    match status {
         Status::Interrupted => Exit::Interrupted,
-        _ if solution.is_valid() => Exit::Valid,
+        _ if is_valid => Exit::Valid,
         _ => Exit::NoSchedule,
     }
 }

@@ -53,6 +53,14 @@ pub fn result(report: &Report) -> Value {
     })
 }
 
+/// Marks a result whose files could not be written. What was found stays in it.
+pub fn add_failure(document: &mut Value, failure: &Diagnostic) {
+    document["status"] = "failed".into();
+    if let (Value::Array(all), Value::Array(more)) = (&mut document["diagnostics"], diagnostics([failure])) {
+        all.extend(more);
+    }
+}
+
 pub fn check(found: &[Diagnostic]) -> String {
     let status = if found.iter().any(Diagnostic::is_error) { "failed" } else { "ok" };
     text(&json!({"format": FORMAT, "status": status, "diagnostics": diagnostics(found)}))
@@ -78,7 +86,7 @@ pub fn diagnostics<'a>(found: impl IntoIterator<Item = &'a Diagnostic>) -> Value
     found.into_iter().map(entry).collect()
 }
 
-fn schedule(modes: &Modes, schedule: &Timeline) -> Value {
+pub fn schedule(modes: &Modes, schedule: &Timeline) -> Value {
     let entry = |&Run { start, end, mode }: &Run| json!({"start": start, "end": end, "mode": mode_name(modes, mode), "switches": switch_values(modes, mode)});
     schedule.runs().iter().map(entry).collect()
 }

@@ -3,10 +3,23 @@
 pub mod derivatives;
 pub mod json;
 mod margins;
+mod markup;
+mod page;
+mod plot;
+mod sheets;
 pub mod summary;
+pub mod text;
+mod trace;
+mod tradeoff;
+mod verdict;
 
+use std::path::Path;
 use std::time::Instant;
 
+pub use trace::Trace;
+pub use tradeoff::TradeoffReport;
+
+use crate::diagnostic::Diagnostic;
 use crate::solve::Outcome;
 use crate::system::Problem;
 use crate::{Model, Solution};
@@ -17,6 +30,13 @@ pub struct Screen {
     /// None for a pipe or a file.
     pub width: Option<usize>,
     pub has_colour: bool,
+}
+
+impl Screen {
+    /// `style` is the parameters of an ANSI colour code.
+    fn paint(self, style: &str, text: &str) -> String {
+        if self.has_colour { format!("\x1b[{style}m{text}\x1b[0m") } else { text.into() }
+    }
 }
 
 #[derive(Clone, Copy, serde::Serialize)]
@@ -53,10 +73,27 @@ impl<'a> Report<'a> {
     pub fn new(model: &'a Model, solution: &'a Solution, seconds: Seconds, was_searched: bool) -> Self {
         Self { model, solution, outcome: &solution.outcome, problem: &solution.problem, seconds, was_searched }
     }
+
+    /// The name and the text of each file that `--out` writes.
+    pub fn files(&self, trace: &Trace) -> Result<Vec<(&'static str, String)>, Diagnostic> {
+        let files = vec![
+            ("result.json", json::text(&json::result(self))),
+            ("schedule.csv", sheets::schedule(self)),
+            ("trajectory.csv", sheets::trajectory(self, trace)),
+            ("plot.svg", plot::trajectory(self, trace).draw(true).svg),
+            ("report.html", page::page(self, trace)),
+        ];
+        // The `let` values and the bounds need kernels of their own.
+        self.model.compiled.check().map(|()| files)
+    }
+
+    fn name(&self) -> String {
+        file_name(self.model)
+    }
 }
 
-/// A stand-in for a character that would steer a terminal, reorder a line or spoil XML.
-pub fn visible(letter: char) -> char {
-    let steers = matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}');
-    if steers || letter.is_control() && letter != '\t' { char::REPLACEMENT_CHARACTER } else { letter }
+/// Without its folder, since plots and reports get passed on.
+fn file_name(model: &Model) -> String {
+    let path = &model.checked().sources.model().name;
+    Path::new(path).file_name().map_or(path.clone(), |name| name.to_string_lossy().into())
 }

@@ -1,0 +1,101 @@
+//! The best cost for each number of switches: as a table, as JSON and as files.
+
+use serde_json::{Value, json};
+
+use super::text::{table, wrapped};
+use super::{Screen, Seconds, file_name, json, plot, sheets, verdict};
+use crate::Model;
+use crate::diagnostic::{Code, Diagnostic, rounded};
+use crate::input::FORMAT;
+use crate::solve::{Outcome, Status, Tradeoff, TradeoffPoint};
+
+pub struct TradeoffReport<'a> {
+    pub model: &'a Model,
+    pub tradeoff: &'a Tradeoff,
+    pub seconds: Seconds,
+}
+
+impl TradeoffReport<'_> {
+    /// Why the table is of no use, if it holds no valid schedule.
+    pub fn failure(&self) -> Option<Diagnostic> {
+        let code = if self.model.problem.has_requirements() { Code::RequirementBroken } else { Code::RuleBroken };
+        self.tradeoff.points.iter().all(|point| point.best.is_none()).then(|| {
+            Diagnostic::new(code, "no valid schedule was found with any number of switches").advise(
+                match self.tradeoff.status {
+                    Status::TimeLimit | Status::Interrupted => "allow the search more time",
+                    _ => "`msd run` shows which rule or requirement fails, and by how much",
+                },
+            )
+        })
+    }
+
+    fn used(&self, best: &Outcome) -> usize {
+        self.model.problem.changes(&best.schedule)
+    }
+
+    pub fn summary(&self, screen: Screen) -> String {
+        let width = screen.width.unwrap_or(usize::MAX);
+        let row = |point: &TradeoffPoint| match &point.best {
+            None => vec![point.switches.to_string(), "none valid".into()],
+            Some(best) => vec![
+                point.switches.to_string(),
+                rounded(best.simulation.cost(), 7),
+                best.gap().map_or(String::new(), verdict::percent),
+                self.used(best).to_string(),
+            ],
+        };
+        let header = ["switches", "cost", "gap", "used"].map(String::from).to_vec();
+        let rows: Vec<Vec<String>> = [header].into_iter().chain(self.tradeoff.points.iter().map(row)).collect();
+        let status = self.tradeoff.status.name().replace('_', " ");
+        let mut lines = vec![format!(
+            "{status}: the best cost found with at most so many switches, in {}",
+            verdict::duration(self.seconds.total)
+        )];
+        if let Some(relaxed) = self.tradeoff.relaxed_cost {
+            lines.extend([format!("Relaxed cost {}.", rounded(relaxed, 7)), verdict::LOCAL_BOUND.into()]);
+        }
+        let words: String = lines.iter().flat_map(|line| wrapped(line, width)).map(|line| line + "\n").collect();
+        format!("{words}\n{}", table(&rows, width))
+    }
+
+    pub fn document(&self) -> Value {
+        let point = |point: &TradeoffPoint| {
+            let best = point.best.as_ref();
+            json!({
+                "switches": point.switches,
+                "cost": best.map(|best| best.simulation.cost()),
+                "gap": best.and_then(Outcome::gap),
+                "used": best.map(|best| self.used(best)),
+                "schedule": best.map(|best| json::schedule(&self.model.problem.modes, &best.schedule)),
+            })
+        };
+        json!({
+            "format": FORMAT,
+            "status": self.tradeoff.status.name(),
+            "relaxed_cost": self.tradeoff.relaxed_cost,
+            "points": self.tradeoff.points.iter().map(point).collect::<Value>(),
+            "seconds": self.seconds,
+            "diagnostics": json::diagnostics(self.model.warnings().iter().chain(&self.failure())),
+        })
+    }
+
+    /// The names differ from those of a run, so that both can share a folder.
+    pub fn files(&self) -> Vec<(&'static str, String)> {
+        let row = |point: &TradeoffPoint| {
+            let best = point.best.as_ref();
+            let numbers = [
+                Some(point.switches as f64),
+                best.map(|best| best.simulation.cost()),
+                best.and_then(Outcome::gap),
+                best.map(|best| self.used(best) as f64),
+            ];
+            sheets::line(numbers.into_iter().map(|value| value.map_or(String::new(), sheets::number)))
+        };
+        let rows: String = self.tradeoff.points.iter().map(row).collect();
+        vec![
+            ("tradeoff.json", json::text(&self.document())),
+            ("tradeoff.csv", format!("switches,cost,gap,used\n{rows}")),
+            ("tradeoff.svg", plot::tradeoff(&file_name(self.model), self.tradeoff).draw(true).svg),
+        ]
+    }
+}
