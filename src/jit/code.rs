@@ -16,7 +16,7 @@ use crate::symbolic::{Input, Table};
 use crate::system::At;
 
 /// A long tape becomes several functions of this many operations, which keeps compile time linear.
-const FUNCTION_OPERATIONS: usize = 1500;
+pub const FUNCTION_OPERATIONS: usize = 1500;
 
 /// The shared pool, the modal pool, the tables, the state, the dual vector, the outputs, scratch, time and phase.
 type Entry = unsafe extern "C" fn(

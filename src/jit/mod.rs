@@ -12,6 +12,8 @@ mod emit;
 mod kernel;
 mod runtime;
 mod tape;
+#[cfg(test)]
+mod tests;
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 

@@ -6,6 +6,9 @@ use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::symbolic::{Binary, Depends, Id, Input, Unary};
 use crate::syntax::ast::{Comparison, Expr, Operator};
 
+/// What rewriting one node costs, in steps of expansion.
+const WALK_STEPS: usize = 3;
+
 type Operand<'v> = (&'v Value, Span);
 
 impl<'a> Expander<'a> {
@@ -68,12 +71,24 @@ impl<'a> Expander<'a> {
     /// The operands of a jump. If time alone moves them, they read the step's phase, so a step sees one side only.
     pub fn stepwise<const N: usize>(&mut self, operands: [Id; N]) -> [Id; N] {
         let any = |on: Depends| operands.iter().any(|&operand| self.graph.depends(operand, on));
-        if any(Depends::STATE) || !any(Depends::TIME) {
+        if any(Depends::STATE) || !any(Depends::TIME) || self.is_over_budget() {
             return operands;
         }
+        self.steps += WALK_STEPS * self.graph.reachable(&operands, |id| self.graph.depends(id, Depends::TIME)).len();
         let phase = self.graph.input(Input::Phase);
         let held = self.graph.substitute(&operands, Depends::TIME, |_| Some(phase));
         std::array::from_fn(|place| held[place])
+    }
+
+    /// A branch of an `if`, made safe at the ends of a step if time decides the condition.
+    pub fn branch(&mut self, condition: Id, branch: Id) -> Id {
+        let is_at_risk = self.graph.depends(condition, Depends::PHASE) && self.graph.depends(branch, Depends::FALLIBLE);
+        if !is_at_risk || self.is_over_budget() {
+            return branch;
+        }
+        let (safe, walked) = self.graph.inside_step(branch);
+        self.steps += WALK_STEPS * walked;
+        safe
     }
 
     pub fn map(&mut self, value: &Value, span: Span, mut change: impl FnMut(&mut Self, Id) -> Id) -> Expanded<Value> {

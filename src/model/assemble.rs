@@ -50,7 +50,7 @@ pub fn assemble(parsed: &Parsed, overrides: &[String]) -> Result<Checked, Error>
             expander.check_start(&equations, &problem);
         }
     }
-    if !expander.has_errors() {
+    if !expander.has_errors() && expander.afford(0.0, Span::default()).is_ok() {
         expander.lint(&equations, &variants, &problem);
     }
     let failed = expander.has_errors();

@@ -46,7 +46,7 @@ pub struct Expander<'a> {
     pub diagnostics: Vec<Diagnostic>,
     reported: FxHashSet<(Code, Option<Span>, bool)>,
     pub depth: usize,
-    steps: usize,
+    pub steps: usize,
     exhausted: bool,
 }
 
@@ -97,6 +97,11 @@ impl<'a> Expander<'a> {
 
     pub fn is_exhausted(&self) -> bool {
         self.exhausted
+    }
+
+    /// For work that cannot fail midway: it may be skipped, since the next `afford` refuses the model.
+    pub fn is_over_budget(&self) -> bool {
+        self.steps > limits::EXPANSION_STEPS
     }
 
     /// Refuses work that would not fit in the budget, before it is begun.

@@ -270,8 +270,10 @@ impl<'a> Expander<'a> {
             Err(_) => self.expand(no),
         };
         let (first, second) = (first?, second?);
-        let chosen =
-            self.zip((&first, yes.span), (&second, no.span), span, |this, a, b| this.graph.select(truth, a, b))?;
+        let chosen = self.zip((&first, yes.span), (&second, no.span), span, |this, a, b| {
+            let [a, b] = [a, b].map(|branch| this.branch(truth, branch));
+            this.graph.select(truth, a, b)
+        })?;
         Ok(chosen.with_truth(first.is_truth))
     }
 }

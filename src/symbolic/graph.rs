@@ -117,12 +117,14 @@ pub struct Graph {
     pub tables: Vec<Arc<Table>>,
     /// The source that new nodes come from.
     pub span: Span,
+    /// The node that stands for `t` in the results of [`Self::inside_step`].
+    pub(super) inner_time: Option<Id>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
         let mut graph =
-            Self { entries: Vec::new(), interned: FxHashMap::default(), tables: Vec::new(), span: Span::default() };
+            Self { entries: Vec::new(), interned: FxHashMap::default(), tables: Vec::new(), span: Span::default(), inner_time: None };
         graph.constant(0.0);
         graph.constant(1.0);
         graph

@@ -1,9 +1,10 @@
 //! Formulas as a person would write them: like terms gathered, one fraction a term, large shared parts named.
 
+mod terms;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Binary, Graph, Id, Input, Node, Unary};
-use crate::diagnostic::{exact, rounded};
 
 /// A part used twice is named when it has more operations than this.
 const SHARED_SIZE: usize = 10;
@@ -38,7 +39,6 @@ enum Binding {
 }
 
 type Printed = (String, Binding);
-type Factors = Vec<(Id, i32)>;
 
 pub struct Printer<'a> {
     graph: &'a Graph,
@@ -47,6 +47,8 @@ pub struct Printer<'a> {
     named: FxHashMap<Id, String>,
     /// The named parts, each after those that it uses.
     order: Vec<Id>,
+    /// The parts that are 0 outside some branch.
+    gated: FxHashSet<Id>,
 }
 
 impl<'a> Printer<'a> {
@@ -57,11 +59,13 @@ impl<'a> Printer<'a> {
         for id in nodes.iter().flat_map(|&id| graph.node(id).operands()).chain(roots.iter().copied()) {
             *uses.entry(id).or_default() += 1;
         }
+        let roots_set: FxHashSet<Id> = roots.iter().copied().collect();
         let own: FxHashMap<Id, &str> = lets.iter().rev().copied().collect();
         let declared = names.params.iter().chain(&names.controls).chain(&names.states).map(String::as_str);
         let taken: FxHashSet<&str> = declared.chain(lets.iter().map(|(_, name)| *name)).collect();
         let mut fresh = (1..).map(|number| format!("w{number}")).filter(|name| !taken.contains(name.as_str()));
-        let mut printer = Self { graph, names, notation, named: FxHashMap::default(), order: Vec::new() };
+        let mut printer = Self { graph, names, notation, named: FxHashMap::default(), order: Vec::new(), gated: FxHashSet::default() };
+        printer.named.extend(graph.inner_time.map(|time| (time, "t".into())));
         let mut measures: FxHashMap<Id, (usize, usize)> = FxHashMap::default();
         for id in nodes {
             let node = graph.node(id);
@@ -71,8 +75,12 @@ impl<'a> Printer<'a> {
                 size += measures[&operand].0;
                 depth = depth.max(measures[&operand].1 + usize::from(!same_sum));
             }
-            let printable = !matches!(node, Node::Const(_) | Node::Input(_) | Node::Locate(..));
-            let is_large = size > SHARED_SIZE && uses[&id] > 1 || depth > NAMED_DEPTH;
+            let printable = !matches!(node, Node::Const(_) | Node::Input(_) | Node::Locate(..)) && Some(id) != graph.inner_time;
+            let is_gated = printer.is_gated(node);
+            printer.gated.extend(is_gated.then_some(id));
+            // A gated sum may be printed twice, once as a condition.
+            let is_shared = uses[&id] > 1 || is_gated && is_additive(node) && !roots_set.contains(&id);
+            let is_large = size > SHARED_SIZE && is_shared || depth > NAMED_DEPTH;
             let name = own
                 .get(&id)
                 .map(|name| name.to_string())
@@ -85,6 +93,17 @@ impl<'a> Printer<'a> {
             measures.insert(id, (size, depth));
         }
         printer
+    }
+
+    fn is_gated(&self, node: Node) -> bool {
+        let gated = |id: Id| self.gated.contains(&id);
+        match node {
+            Node::Select(_, a, b) => a == Id::ZERO || b == Id::ZERO,
+            Node::Binary(Binary::Add | Binary::Sub, a, b) => gated(a) && gated(b),
+            Node::Binary(Binary::Mul, a, b) => gated(a) || gated(b),
+            Node::Unary(Unary::Neg, a) => gated(a),
+            _ => false,
+        }
     }
 
     pub fn formula(&self, id: Id) -> String {
@@ -170,9 +189,10 @@ impl<'a> Printer<'a> {
                 (self.name(name), Atom)
             }
             node if is_additive(node) || is_multiplicative(node) => self.sum(id),
-            Node::Unary(operator, a) => match operator.name() {
-                Some(name) => self.call(name, &[a]),
-                None => (format!("{} {}", self.either("not", "\\neg"), self.tight(a, Not)), Not),
+            Node::Unary(operator, a) => match (operator.name(), self.graph.node(a)) {
+                (Some(name), _) => self.call(name, &[a]),
+                (None, Node::Binary(Binary::Equal, a, b)) => infix(b, self.either("!=", "\\ne"), a, Comparison, Sum),
+                (None, _) => (format!("{} {}", self.either("not", "\\neg"), self.tight(a, Not)), Not),
             },
             Node::Binary(Binary::Pow, a, b) => (self.raised(self.print(a), self.print(b)), Power),
             Node::Binary(Binary::And, a, b) => infix(a, self.either("and", "\\wedge"), b, And, And),
@@ -192,18 +212,7 @@ impl<'a> Printer<'a> {
                     .name()
                     .map_or_else(|| infix(left, sign, right, Comparison, Sum), |name| self.call(name, &[left, right]))
             }
-            Node::Select(condition, a, b) => {
-                let (condition, a, b) = (self.tight(condition, Or), self.tight(a, Or), self.formula(b));
-                match self.notation {
-                    Notation::Plain => (format!("if {condition} then {a} else {b}"), Conditional),
-                    Notation::Latex => (
-                        format!(
-                            "\\begin{{cases}} {a} & \\text{{if }} {condition} \\\\ {b} & \\text{{otherwise}} \\end{{cases}}"
-                        ),
-                        Conditional,
-                    ),
-                }
-            }
+            Node::Select(condition, a, b) => self.cases(self.print(condition), self.print(a), self.print(b)),
             Node::Lookup(table, _, a) => self.call(&self.graph.tables[table as usize].name, &[a]),
             Node::Slope(table, row) => {
                 let argument = self.graph.node(row).operands();
@@ -213,143 +222,23 @@ impl<'a> Printer<'a> {
         }
     }
 
+    fn cases(&self, condition: Printed, yes: Printed, (no, _): Printed) -> Printed {
+        let (condition, yes) = (self.bracketed(condition, Binding::Or), self.bracketed(yes, Binding::Or));
+        let text = match self.notation {
+            Notation::Plain => format!("if {condition} then {yes} else {no}"),
+            Notation::Latex => format!(
+                "\\begin{{cases}} {yes} & \\text{{if }} {condition} \\\\ {no} & \\text{{otherwise}} \\end{{cases}}"
+            ),
+        };
+        (text, Binding::Conditional)
+    }
+
     fn raised(&self, base: Printed, exponent: Printed) -> String {
         match self.notation {
             Notation::Plain => {
                 format!("{}^{}", self.bracketed(base, Binding::Atom), self.bracketed(exponent, Binding::Atom))
             }
             Notation::Latex => format!("{}^{{{}}}", self.bracketed(base, Binding::Atom), exponent.0),
-        }
-    }
-
-    fn sum(&self, root: Id) -> Printed {
-        let mut terms: Vec<(f64, Factors)> = Vec::new();
-        let mut places: FxHashMap<Factors, usize> = FxHashMap::default();
-        let mut pending = vec![(1.0, root)];
-        while let Some((sign, id)) = pending.pop() {
-            match self.graph.node(id) {
-                Node::Binary(operator @ (Binary::Add | Binary::Sub), a, b)
-                    if id == root || !self.named.contains_key(&id) =>
-                {
-                    pending.extend([(if operator == Binary::Add { sign } else { -sign }, b), (sign, a)]);
-                }
-                _ => match self.product(id, root) {
-                    (coefficient, factors)
-                        if coefficient.abs() == 1.0
-                            && matches!(factors[..], [(only, 1)] if only != id && is_additive(self.graph.node(only))) =>
-                    {
-                        pending.push((sign * coefficient, factors[0].0));
-                    }
-                    (coefficient, factors) => {
-                        let place = *places.entry(factors.clone()).or_insert(terms.len());
-                        if place == terms.len() {
-                            terms.push((0.0, factors));
-                        }
-                        terms[place].0 += sign * coefficient;
-                    }
-                },
-            }
-        }
-        terms.retain(|(coefficient, _)| *coefficient != 0.0);
-        if let [(first, factors), (second, _)] = &terms[..]
-            && (*first < 0.0 || factors.is_empty())
-            && *second > 0.0
-        {
-            terms.swap(0, 1);
-        }
-        let mut text = String::new();
-        let mut binding = Binding::Atom;
-        for (coefficient, factors) in &terms {
-            let term = self.term(coefficient.abs(), factors);
-            let sign = match (text.is_empty(), *coefficient < 0.0) {
-                (true, false) if terms.len() == 1 => return term,
-                (true, false) => "",
-                (true, true) => "-",
-                (false, false) => " + ",
-                (false, true) => " - ",
-            };
-            text += sign;
-            text += &self.bracketed(term, Binding::Product);
-            binding = Binding::Sum;
-        }
-        if text.is_empty() { ("0".into(), binding) } else { (text, binding) }
-    }
-
-    /// A term as a number times powers of factors.
-    fn product(&self, term: Id, root: Id) -> (f64, Factors) {
-        let mut coefficient = 1.0;
-        let mut factors: Factors = Vec::new();
-        let mut pending: Factors = vec![(term, 1)];
-        while let Some((id, power)) = pending.pop() {
-            match self.graph.node(id) {
-                _ if id != root && self.named.contains_key(&id) => factors.push((id, power)),
-                Node::Const(bits) => coefficient *= f64::from_bits(bits).powi(power),
-                Node::Unary(Unary::Neg, a) => {
-                    coefficient *= (-1f64).powi(power);
-                    pending.push((a, power));
-                }
-                Node::Unary(Unary::Finite, a) => pending.push((a, power)),
-                Node::Unary(Unary::Power(exponent), a) => pending.push((a, power.saturating_mul(exponent.into()))),
-                Node::Binary(Binary::Mul, a, b) => pending.extend([(b, power), (a, power)]),
-                Node::Binary(Binary::Div, a, b) => pending.extend([(b, power.saturating_neg()), (a, power)]),
-                _ => factors.push((id, power)),
-            }
-        }
-        factors.sort_by_key(|&(id, _)| (self.graph.known(id).is_none(), id));
-        factors.dedup_by(|next, kept| {
-            kept.1 = kept.1.saturating_add(if next.0 == kept.0 { next.1 } else { 0 });
-            next.0 == kept.0
-        });
-        factors.retain(|&(_, power)| power != 0);
-        (coefficient, factors)
-    }
-
-    fn term(&self, coefficient: f64, factors: &Factors) -> Printed {
-        let (mut above, mut below): (Vec<Printed>, Vec<Printed>) = (Vec::new(), Vec::new());
-        // Gathering numbers leaves noise in their last digits.
-        let tidy = |value: f64| rounded(value, 15);
-        let is_fraction = factors.iter().any(|&(_, power)| power < 0);
-        let inverse = tidy(1.0 / coefficient);
-        let by_inverse = !factors.is_empty()
-            && coefficient < 1.0
-            && (inverse.len() + usize::from(!is_fraction) * 4 < tidy(coefficient).len());
-        if by_inverse {
-            below.push(self.number(inverse));
-        } else if tidy(coefficient) != "1" {
-            above.push(self.number(tidy(coefficient)));
-        }
-        for &(id, power) in factors {
-            let printed = match power.unsigned_abs() {
-                1 => self.print(id),
-                power => (self.raised(self.print(id), (exact(power.into()), Binding::Atom)), Binding::Power),
-            };
-            if power > 0 { above.push(printed) } else { below.push(printed) }
-        }
-        let joined = |mut parts: Vec<Printed>| match parts.len() {
-            0 => ("1".into(), Binding::Atom),
-            1 => parts.remove(0),
-            _ => {
-                let parts: Vec<String> = parts.into_iter().map(|part| self.bracketed(part, Binding::Product)).collect();
-                (parts.join(self.either(" * ", " \\, ")), Binding::Product)
-            }
-        };
-        if below.is_empty() {
-            return joined(above);
-        }
-        let (above, below) = (joined(above), joined(below));
-        let text = match self.notation {
-            Notation::Plain => {
-                format!("{} / {}", self.bracketed(above, Binding::Product), self.bracketed(below, Binding::Power))
-            }
-            Notation::Latex => format!("\\frac{{{}}}{{{}}}", above.0, below.0),
-        };
-        (text, Binding::Product)
-    }
-
-    fn number(&self, text: String) -> Printed {
-        match text.split_once('e').filter(|_| self.notation == Notation::Latex) {
-            Some((digits, exponent)) => (format!("{digits} \\cdot 10^{{{exponent}}}"), Binding::Product),
-            None => (text, Binding::Atom),
         }
     }
 }

@@ -3,17 +3,48 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Binary, Depends, Graph, Id, Input, Node};
+use super::{Binary, Depends, Graph, Id, Input, Node, Unary};
 
 /// How far below its root `merge` looks for a common form.
 const MERGE_DEPTH: usize = 48;
+/// The part of the way from the time to the phase that `inside_step` moves it.
+const INWARD: f64 = 1e-10;
 
 impl Graph {
     /// `roots` with each input of the kinds in `kinds` replaced.
     pub fn substitute(&mut self, roots: &[Id], kinds: Depends, replace: impl Fn(Input) -> Option<Id>) -> Vec<Id> {
+        self.rebuild(roots, &self.reachable(roots, |id| self.depends(id, kinds)), replace)
+    }
+
+    /// A branch of an `if` on time, safe to evaluate at both ends of a step. Also returns how many nodes that took.
+    ///
+    /// A step that starts on the jump is already in the branch, where `sin(t) / t` or `sqrt(t - 0.3)` may not yet be
+    /// defined. Such a branch reads a time just inside the step.
+    pub fn inside_step(&mut self, branch: Id) -> (Id, usize) {
+        let nodes = self.reachable(&[branch], |id| self.depends(id, Depends::TIME) && Some(id) != self.inner_time);
+        let has_edge = |&id: &Id| match self.node(id) {
+            Node::Unary(Unary::Exp | Unary::Sinh | Unary::Cosh, _) => false,
+            Node::Unary(operator, _) => operator.can_fail(),
+            Node::Binary(Binary::Div, _, operand) | Node::Binary(Binary::Pow, operand, _) => {
+                self.depends(operand, Depends::TIME)
+            }
+            _ => false,
+        };
+        if !nodes.iter().any(has_edge) {
+            return (branch, nodes.len());
+        }
+        let (time, phase) = (self.input(Input::Time), self.input(Input::Phase));
+        let way = self.sub(phase, time);
+        let shift = self.scale(INWARD, way);
+        let inner = self.add(time, shift);
+        self.inner_time = Some(inner);
+        (self.rebuild(&[branch], &nodes, |_| Some(inner))[0], nodes.len())
+    }
+
+    fn rebuild(&mut self, roots: &[Id], nodes: &[Id], replace: impl Fn(Input) -> Option<Id>) -> Vec<Id> {
         let mut copies: FxHashMap<Id, Id> = FxHashMap::default();
         let outer_span = self.span;
-        for id in self.reachable(roots, |id| self.depends(id, kinds)) {
+        for &id in nodes {
             self.span = self.span_of(id);
             let copy = match self.node(id) {
                 Node::Input(input) => replace(input).unwrap_or(id),
