@@ -32,6 +32,9 @@ mod api;
 pub mod benching;
 mod cli;
 mod diagnostic;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod input;
 mod jit;
 mod limits;

@@ -24,6 +24,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use table::Data;
+#[cfg(feature = "internals")]
+pub use table::read_rows;
 
 use crate::diagnostic::{Code, Diagnostic, Error, Source, Sources};
 use crate::limits;
