@@ -81,6 +81,11 @@ impl Sources {
         super::clipped(&source.text[source.range(span)])
     }
 
+    pub fn is_followed_by(&self, span: Span, sign: char) -> bool {
+        let source = self.holding(span);
+        source.text[source.range(span).end..].trim_start_matches(' ').starts_with(sign)
+    }
+
     pub fn attach(&self, diagnostic: Diagnostic) -> Diagnostic {
         let source = self.holding(diagnostic.span().unwrap_or_default());
         diagnostic.within(source)

@@ -35,6 +35,11 @@ struct Stamp {
 pub fn read_times(sheet: &Sheet, column: usize, unit: Option<f64>) -> Result<Vec<f64>, Diagnostic> {
     let cells = &sheet.columns[column].cells;
     let Some(first) = read_stamp(&cells[0]) else {
+        if cells[0].contains(':') {
+            return Err(sheet
+                .blame(Code::BadData, 0, column, format!("`{}` is not a time", clipped(&cells[0])))
+                .advise("give the time at which the row starts, as in `06:00` or `2026-03-01 06:00+01:00`"));
+        }
         return read_numbers(sheet, column);
     };
     let Some(unit) = unit else {
@@ -59,6 +64,13 @@ pub fn read_times(sheet: &Sheet, column: usize, unit: Option<f64>) -> Result<Vec
                 .blame(Code::BadData, row, column, message)
                 .advise("write every time in the same form, or delete the row")
         })?);
+    }
+    // `06:00-07:00` has the form of a time with an offset from UTC.
+    let ends_at_next = |pair: &[Stamp]| pair[0].offset == Some(-pair[1].seconds) && pair[1].offset != pair[0].offset;
+    if stamps.len() > 1 && stamps.windows(2).all(ends_at_next) {
+        return Err(sheet
+            .blame(Code::AmbiguousData, 0, column, format!("`{}` could be a stretch of time or a UTC offset", cells[0]))
+            .advise("keep only the time at which each row starts"));
     }
     let seconds = match (elapsed(&stamps, 0), elapsed(&stamps, 1)) {
         (Ok(day_first), Ok(month_first)) if day_first != month_first => {
@@ -141,6 +153,7 @@ fn read_date(text: &str) -> Option<[Option<i64>; 2]> {
             4 => 0,
             _ => return None,
         };
+        let month = Some(month).filter(|month| month.len() <= 2 || named(month).is_some())?;
         let date =
             Date::new(century + year.parse::<i16>().ok()?, named(month).or(month.parse().ok())?, day.parse().ok()?)
                 .ok()?;

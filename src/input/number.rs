@@ -20,7 +20,7 @@ pub fn read_numbers(sheet: &Sheet, column: usize) -> Result<Vec<f64>, Diagnostic
             Some(Reading::Certain(value, _)) => values.push(value),
             Some(Reading::Either(value, mark)) => {
                 if *decimal_mark.get_or_insert_with(|| proven_mark(sheet, column)) != Some(mark) {
-                    let (whole, decimal) = (cell.replace(mark, ""), format!("{}0", cell.replace(',', ".")));
+                    let (whole, decimal) = (cell.replace(mark, ""), format!("{cell}0"));
                     return Err(sheet
                         .blame(Code::AmbiguousData, row, column, format!("`{cell}` could be {value} or {whole}"))
                         .advise(format!("write `{whole}` or `{decimal}`")));
@@ -54,7 +54,8 @@ fn proven_mark(sheet: &Sheet, column: usize) -> Option<char> {
         (true, false) => Some('.'),
         (false, true) => Some(','),
         (false, false) if anywhere(',') => (!anywhere('.')).then_some(','),
-        (false, false) => Some('.'),
+        // Semicolons are the mark of a country where a point may separate thousands.
+        (false, false) => (anywhere('.') || sheet.separator != b';').then_some('.'),
     }
 }
 

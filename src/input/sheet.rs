@@ -13,7 +13,7 @@ const PREAMBLE_ROWS: usize = 200;
 /// The wanted columns of a file, without its empty rows.
 pub struct Sheet {
     source: Arc<Source>,
-    separator: u8,
+    pub separator: u8,
     /// Where each row starts in the text.
     rows: Vec<usize>,
     pub columns: Vec<Column>,

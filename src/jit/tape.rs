@@ -145,7 +145,11 @@ impl Recorder<'_> {
             _ if !self.graph.depends(id, Depends::MOTION) => None,
             Node::Binary(Binary::Mul, a, b) => Some([(a, false), (b, false)]),
             // A jump in time must stay where it was found, and `49 * (1 / 49)` is below 1.
-            Node::Binary(Binary::Div, a, _) if !self.graph.depends(a, Depends::STATE | Depends::DUAL | Depends::TIME) => None,
+            Node::Binary(Binary::Div, a, _)
+                if !self.graph.depends(a, Depends::STATE | Depends::DUAL | Depends::TIME) =>
+            {
+                None
+            }
             Node::Binary(Binary::Div, a, b) if !self.graph.depends(b, Depends::MOTION) => Some([(a, false), (b, true)]),
             _ => None,
         }

@@ -42,8 +42,12 @@ impl Case {
         let first: Vec<Formula> = (0..WIDTH).map(|_| formula(depth)).collect();
         // The second mode shares a rate, has one of its own, and has two of nearly the same form.
         let shared = formula(1);
-        let second =
-            vec![first[0].clone(), formula(depth), first[2].clone().infix('*', shared), first[3].clone().infix('-', formula(0))];
+        let second = vec![
+            first[0].clone(),
+            formula(depth),
+            first[2].clone().infix('*', shared),
+            first[3].clone().infix('-', formula(0)),
+        ];
         let mut text = String::from(DECLARATIONS);
         for (name, rates) in [("one", &first), ("two", &second)] {
             let [a, b, c, cost] = std::array::from_fn(|row| &rates[row].text);
@@ -73,13 +77,16 @@ impl Case {
 
     #[track_caller]
     fn agree(&self, what: &str, found: &[f64], wanted: &[f64], size: f64) {
-        let is_close = found.len() == wanted.len() && found.iter().zip(wanted).all(|(a, b)| (a - b).abs() <= 1e-10 * size);
+        let is_close =
+            found.len() == wanted.len() && found.iter().zip(wanted).all(|(a, b)| (a - b).abs() <= 1e-10 * size);
         assert!(is_close, "{what}: found {found:?}, wanted {wanted:?} in\n{}", self.text);
     }
 
     fn interpret(&self, graph: &Graph, roots: &[Id], probe: &Probe) -> Vec<f64> {
-        let (mut interpreter, controls) = (Interpreter::new(graph, roots), self.model.problem.modes.controls(probe.mode));
-        interpreter.run(graph, Point { time: probe.at.time, phase: probe.at.phase, state: &probe.state, controls: &controls });
+        let (mut interpreter, controls) =
+            (Interpreter::new(graph, roots), self.model.problem.modes.controls(probe.mode));
+        interpreter
+            .run(graph, Point { time: probe.at.time, phase: probe.at.phase, state: &probe.state, controls: &controls });
         roots.iter().map(|&root| interpreter.value(graph, root)).collect()
     }
 
@@ -87,7 +94,8 @@ impl Case {
         let Probe { mode, at, state, weights, rates, size } = probe;
         let (compiled, function) = (&*self.model.compiled, Sparse::Rates);
         let values: Vec<f64> = rates.iter().map(|rate| rate.value).collect();
-        let weighted = rates.iter().zip(weights).fold(Dual::default(), |sum, (&rate, &w)| sum + rate * Dual::constant(w));
+        let weighted =
+            rates.iter().zip(weights).fold(Dual::default(), |sum, (&rate, &w)| sum + rate * Dual::constant(w));
 
         let mut out = vec![f64::NAN; WIDTH];
         compiled.values(function, *mode, *at, state, &mut out);
@@ -126,7 +134,8 @@ impl Case {
             start.iter().zip(slopes).map(|(&from, &slope)| from + slope * Dual::constant(share * length)).collect()
         };
         let mut field = |share: f64, point: &[Dual]| {
-            let (rates, largest) = self.truth(mode, ends[0] + share * length, std::array::from_fn(|i| point[i].value))?;
+            let (rates, largest) =
+                self.truth(mode, ends[0] + share * length, std::array::from_fn(|i| point[i].value))?;
             size = size.max(largest);
             let composed = |rate: &Dual| Dual {
                 value: rate.value,
@@ -167,7 +176,12 @@ impl Case {
             self.agree("state sweep", &row(&states, step + 1), &values, size);
             let later = row(&costates, step + 1);
             let pulled: Vec<f64> = (0..WIDTH).map(|j| (0..WIDTH).map(|i| later[i] * end[i].slope[j]).sum()).collect();
-            self.agree("costate sweep", &row(&costates, step), &pulled, later.iter().fold(size, |size, p| size.max(p.abs())));
+            self.agree(
+                "costate sweep",
+                &row(&costates, step),
+                &pulled,
+                later.iter().fold(size, |size, p| size.max(p.abs())),
+            );
             Some(())
         });
         compared.count()

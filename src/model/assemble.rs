@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::call::built_in;
 use super::definition::Override;
 use super::expander::Expander;
 use super::scope::{Declared, Scope, declared_twice};
@@ -40,6 +41,7 @@ pub fn assemble(parsed: &Parsed, overrides: &[String]) -> Result<Checked, Error>
         expander.rules(&mut problem);
     }
     let solver = expander.solver_block();
+    expander.check_unexpanded();
     expander.check_essentials();
     problem.initial_state = expander.initial_state.clone();
 
@@ -141,21 +143,29 @@ impl Expander<'_> {
                     .advise("declare one with its rate, as in `state x = 1` and `x' = -x`"),
             );
         }
-        // A function that is never called is never expanded, but its names can still be checked.
-        for declaration in &scope.declarations {
-            let Declared::Function(parameters, body) = declaration.what else { continue };
-            if !self.called.contains(&declaration.name.span) {
-                body.free_names(
-                    &mut parameters.iter().map(|parameter| &*parameter.text).collect(),
-                    &mut |name, span| {
-                        let is_built_in =
-                            matches!(name, "t" | "pi") || super::call::built_in().any(|function| function == name);
-                        if !is_built_in && !scope.globals.contains_key(name) && !scope.local_lets.contains_key(name) {
-                            let _ = self.unknown::<()>(name, span, false);
-                        }
-                    },
-                );
+    }
+
+    /// A function that is never called, or a default that every mode replaces, is never expanded. Its names can still
+    /// be checked.
+    fn check_unexpanded(&mut self) {
+        let scope = self.scope;
+        for statement in scope.statements.iter().chain(scope.modes.iter().flat_map(|mode| mode.body)) {
+            let (own, body) = match &statement.kind {
+                Kind::Function { name, body, .. } => (Some(name), body),
+                Kind::Let(definition) | Kind::Rate(definition) => (None, &definition.value),
+                _ => continue,
+            };
+            if self.expanded.contains(&body.span) {
+                continue;
             }
+            statement.names_read(&mut |name, span| {
+                let is_built_in = matches!(name, "t" | "pi") || built_in().any(|function| function == name);
+                if let Some(own) = own.filter(|own| &*own.text == name) {
+                    let _ = self.guarded(own, |this| this.guarded(own, |_| Ok(())));
+                } else if !is_built_in && !scope.globals.contains_key(name) && !scope.local_lets.contains_key(name) {
+                    let _ = self.unknown::<()>(name, span, self.sources.is_followed_by(span, '('));
+                }
+            });
         }
     }
 

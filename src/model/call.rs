@@ -24,7 +24,7 @@ impl<'a> Expander<'a> {
                 let names: Vec<&str> = parameters.iter().map(|parameter| &*parameter.text).collect();
                 self.count_arguments(text, &names, arguments.len(), span)?;
                 let context = Context { locals: names.into_iter().zip(values?).collect(), ..self.context };
-                self.called.insert(declared.span);
+                self.expanded.insert(body.span);
                 self.guarded(declared, |this| this.within(context, |this| this.expand(body)))
             }
             Some((declared, Declared::Table(value))) if !is_local => {
@@ -69,7 +69,8 @@ impl<'a> Expander<'a> {
             return Ok(());
         }
         let message = format!("`{name}` takes {}", counted(parameters.len(), "argument", "arguments"));
-        let help = format!("write `{name}({})`; decimals are written with a point", parameters.join(", "));
+        let hint = if given > parameters.len() { "; decimals are written with a point" } else { "" };
+        let help = format!("write `{name}({})`{hint}", parameters.join(", "));
         self.fail(Code::ArgumentCount, span, [&message, &format!("{given} given"), &help])
     }
 

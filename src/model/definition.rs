@@ -62,6 +62,7 @@ impl<'a> Expander<'a> {
                 Declared::Param(definition) => this.param(definition),
                 Declared::State(definition) => this.state(definition),
                 Declared::Let(definition) => {
+                    this.expanded.insert(definition.value.span);
                     this.tabulate(&definition.subscripts, &mut |this| this.expand(&definition.value))
                 }
                 _ => Err(Reported),
@@ -165,6 +166,14 @@ impl<'a> Expander<'a> {
             }
             _ => self.tabulate(&definition.subscripts, &mut |this| this.constants(formula, what))?,
         };
+        // `--set x=0` fills a vector, where it would otherwise turn it into one number.
+        let value = match value.shape {
+            Shape::Scalar if whole.is_some() && matches!(definition.value.kind, ExprKind::List(_)) => {
+                let shape = self.constants(&definition.value, what)?.shape;
+                Value::new(shape, std::iter::repeat_n(value.entry(0), shape.count()))
+            }
+            _ => value,
+        };
         let mut numbers: Vec<f64> = value.entries().iter().map(|&entry| self.known(entry)).collect();
         for set in &overrides[whole.map_or(0, |place| place + 1)..] {
             let mut part = (0, value.shape);
@@ -172,7 +181,13 @@ impl<'a> Expander<'a> {
                 let number = self.whole(index, "an index")?;
                 part = self.pick(part, number, set.name_span, index.span)?;
             }
-            numbers[part.0..][..part.1.count()].fill(self.constant(&set.value, what)?);
+            let given = self.constants(&set.value, what)?;
+            if given.shape != part.1 {
+                self.single(given.clone(), set.value.span, "this entry")?;
+            }
+            for (place, number) in numbers[part.0..][..part.1.count()].iter_mut().enumerate() {
+                *number = self.known(given.entry(place));
+            }
         }
         Ok((value.shape, numbers))
     }

@@ -42,9 +42,10 @@ pub struct Expander<'a> {
     /// The definitions being expanded, outermost first.
     pub active: Vec<&'a Name>,
     pub active_spans: FxHashSet<Span>,
-    pub called: FxHashSet<Span>,
+    /// The formulas of functions, `let`s and rates that have been expanded.
+    pub expanded: FxHashSet<Span>,
     pub diagnostics: Vec<Diagnostic>,
-    reported: FxHashSet<(Code, Option<Span>, bool)>,
+    reported: FxHashSet<(Code, Option<Span>, Option<String>)>,
     pub depth: usize,
     pub steps: usize,
     exhausted: bool,
@@ -65,7 +66,7 @@ impl<'a> Expander<'a> {
             tables: FxHashMap::default(),
             active: Vec::new(),
             active_spans: FxHashSet::default(),
-            called: FxHashSet::default(),
+            expanded: FxHashSet::default(),
             diagnostics,
             reported: FxHashSet::default(),
             depth: 0,
@@ -76,15 +77,12 @@ impl<'a> Expander<'a> {
 
     /// A statement is expanded for each mode and each index, but its mistake is one mistake.
     pub fn report(&mut self, diagnostic: Diagnostic) -> Reported {
-        if self.is_new(diagnostic.kind(), diagnostic.span(), diagnostic.text().is_some()) {
+        let key = (diagnostic.kind(), diagnostic.span(), diagnostic.file().map(String::from));
+        if !self.exhausted && self.reported.insert(key) {
             self.exhausted |= self.diagnostics.len() > limits::DIAGNOSTICS && diagnostic.is_error();
             self.diagnostics.push(diagnostic);
         }
         Reported
-    }
-
-    fn is_new(&mut self, code: Code, span: Option<Span>, in_data: bool) -> bool {
-        !self.exhausted && self.reported.insert((code, span, in_data))
     }
 
     pub fn fail<T>(&mut self, code: Code, span: Span, [message, label, help]: [&str; 3]) -> Expanded<T> {
@@ -180,11 +178,11 @@ impl<'a> Expander<'a> {
     pub fn single(&mut self, value: Value, span: Span, what: &str) -> Expanded<Id> {
         if value.shape != Shape::Scalar {
             let (message, label) = (format!("{what} must be a single value"), format!("this is {}", value.shape));
-            return self.fail(
-                Code::SizeMismatch,
-                span,
-                [&message, &label, "pick an entry, as in `x[1]`, or add them up with `sum` or `dot`"],
-            );
+            let help = match what {
+                "the horizon" => "time starts at 0: give the final time alone, as in `horizon 10`",
+                _ => "pick an entry, as in `x[1]`, or add them up with `sum` or `dot`",
+            };
+            return self.fail(Code::SizeMismatch, span, [&message, &label, help]);
         }
         Ok(value.entry(0))
     }

@@ -145,6 +145,13 @@ impl<'a> Expander<'a> {
         let name = clipped(name);
         let help = match (nearest(&name, candidates.iter().copied()), name.as_str()) {
             (_, "pow" | "power") if is_call => "write a power as `a^b`".into(),
+            (_, "ceil") if is_call => "write `-floor(-x)`".into(),
+            (_, "round") if is_call => "write `floor(x + 0.5)`".into(),
+            (_, "norm") if is_call => "write `sqrt(dot(x, x))`".into(),
+            (_, "integral" | "integrate") => "leave it out: a `cost` is integrated over time already".into(),
+            (None, _) if self.context.constant == Some("a switch's value") => {
+                "a switch takes numbers, as in `{0, 1}`; for named choices, write `mode on` and `mode off`".into()
+            }
             (_, "time") => "the time is `t`".into(),
             (_, "e") => "write `exp(x)` for e to the power x".into(),
             (Some(candidate), _) => format!("did you mean `{candidate}`?"),
@@ -239,12 +246,19 @@ impl<'a> Expander<'a> {
     /// Does `work` for each value of a range, with its variable in scope.
     pub fn each(&mut self, range: &'a Range, mut work: impl FnMut(&mut Self, f64) -> Expanded<()>) -> Expanded<()> {
         let (first, length) = self.bounds(range)?;
-        for index in (0..length).map(|step| first + step as f64) {
+        let (mut cheapest, mut before) = (usize::MAX, self.steps);
+        for step in 0..length {
+            // A hopeless range shows after a few turns. The margin allows for turns that grow cheaper.
+            if step == 4 {
+                self.afford(cheapest as f64 * length as f64 / 8.0, range.from.span.to(range.to.span))?;
+            }
+            let index = first + step as f64;
             self.spend(1, range.variable.span)?;
             self.context.locals.push((&range.variable.text, Value::number(self.graph.constant(index))));
             let result = work(self, index);
             self.context.locals.pop();
             result?;
+            (cheapest, before) = (cheapest.min(self.steps - before), self.steps);
         }
         Ok(())
     }

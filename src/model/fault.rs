@@ -22,11 +22,10 @@ fn trace(graph: &Graph, sources: &Sources, interpreter: &Interpreter, root: Id) 
     let text = sources.quote(span);
     let inputs: Vec<f64> = node.operands().iter().map(|&operand| interpreter.value(graph, operand)).collect();
     let got = inputs.iter().map(|&input| short(input)).collect::<Vec<String>>().join(" and ");
-    let argument = text
-        .split_once('(')
-        .and_then(|(_, rest)| rest.strip_suffix(')'))
-        .filter(|_| !text.starts_with('('))
-        .unwrap_or("x");
+    // A root may also be written as a power, and a long text is cut.
+    let call = text.split_once('(').filter(|(name, _)| Unary::FUNCTIONS.iter().any(|(known, _)| known == name));
+    let is_power = matches!(node, Node::Unary(Unary::Sqrt, _)) && !text.starts_with("sqrt(");
+    let argument = call.and_then(|(_, rest)| rest.strip_suffix(')')).filter(|_| !is_power).unwrap_or("...");
     let (what, help) = match node {
         Node::Unary(Unary::Sqrt, _) => (format!("got {got}"), format!("try `sqrt(max({argument}, 0))`")),
         Node::Unary(operator @ (Unary::Log | Unary::Log10), _) => (

@@ -5,8 +5,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::expander::Expander;
 use super::scope::Declared;
 use super::{Equations, Variant};
-use crate::diagnostic::{Code, Diagnostic, Span, short};
-use crate::symbolic::{Binary, Depends, Id, Input, Interpreter, Node, Point, Unary};
+use crate::diagnostic::{Code, Diagnostic, Span, exact, short};
+use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::syntax::ast::StatementKind as Kind;
 use crate::system::{Problem, RuleKind};
 
@@ -23,10 +23,12 @@ impl Expander<'_> {
             .copied()
             .collect();
         let mut seen: FxHashSet<Span> = FxHashSet::default();
-        for id in self.graph.reachable(&roots, |id| self.graph.depends(id, Depends::MOTION)) {
+        let nodes = self.graph.reachable(&roots, |id| self.graph.depends(id, Depends::MOTION));
+        let signs = signs_that_jump(&self.graph, &nodes, &roots);
+        for id in nodes {
             let node = self.graph.node(id);
-            let may_warn =
-                matches!(node, Node::Select(..) | Node::Locate(..) | Node::Unary(Unary::Floor | Unary::Sign, _));
+            let may_warn = signs.contains(&id)
+                || matches!(node, Node::Select(..) | Node::Locate(..) | Node::Unary(Unary::Floor, _));
             if may_warn && seen.len() < 1000 && seen.insert(self.graph.span_of(id)) {
                 self.state_jump(id, problem);
                 self.short_table(id, problem);
@@ -155,16 +157,60 @@ impl Expander<'_> {
         // The last row of a `hold` table stands for a stretch too, taken to be as long as the longest before it.
         let stretch =
             if table.linear { 0.0 } else { table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max) };
-        if let Some(declaration) =
-            self.scope.globals.get(&*table.name).filter(|_| reached > last + stretch + 1e-9 * reached.abs())
-        {
-            let message =
-                format!("table `{}` stops at {}, but is read up to {}", table.name, short(last), short(reached));
-            let early = Diagnostic::new(Code::ShortTable, message)
-                .at(declaration.name.span, "its last value holds from there on");
-            self.report(
-                early.advise(format!("add rows up to the horizon, or repeat it, as in `{}(mod(t, 24))`", table.name)),
-            );
+        let Some(declaration) = self.scope.globals.get(&*table.name) else { return };
+        let (name, first) = (&table.name, table.knots[0]);
+        let [message, label, help] = if reached > last + stretch + 1e-9 * reached.abs() {
+            [
+                format!("table `{name}` stops at {}, but is read up to {}", short(last), short(reached)),
+                "its last value holds from there on".into(),
+                format!("add rows up to the horizon, or repeat it, as in `{name}(mod(t, 24))`"),
+            ]
+        } else if reached < first && table.knots.len() > 1 && self.graph.node(argument) == Node::Input(Input::Phase) {
+            [
+                format!("table `{name}` starts at {}, after the horizon", short(first)),
+                "only its first value is used".into(),
+                format!("count its times from 0, or read it as `{name}(t + {})`", exact(first)),
+            ]
+        } else {
+            return;
+        };
+        self.report(Diagnostic::new(Code::ShortTable, message).at(declaration.name.span, label).advise(help));
+    }
+}
+
+/// Each `sign(a)` among `nodes`, unless it always has a factor that vanishes with `a`, as in `sign(a) * sqrt(abs(a))`.
+fn signs_that_jump(graph: &Graph, nodes: &[Id], roots: &[Id]) -> FxHashSet<Id> {
+    // For each product that still jumps, its sign and that sign's argument.
+    let mut open: FxHashMap<Id, (Id, Id)> = FxHashMap::default();
+    let mut jumping = FxHashSet::default();
+    for &id in nodes {
+        let node = graph.node(id);
+        if let Node::Unary(Unary::Sign, argument) = node {
+            open.insert(id, (id, argument));
+        }
+        for (place, operand) in node.operands().into_iter().enumerate() {
+            let Some(&(sign, argument)) = open.get(&operand) else { continue };
+            match node {
+                Node::Binary(Binary::Mul, a, b) if vanishes(graph, [b, a][place], argument, 6) => {}
+                Node::Binary(Binary::Mul, ..) | Node::Unary(Unary::Neg, _) if !open.contains_key(&id) => {
+                    open.insert(id, (sign, argument));
+                }
+                _ => _ = jumping.insert(sign),
+            }
         }
     }
+    jumping.extend(roots.iter().filter_map(|root| Some(open.get(root)?.0)));
+    jumping
+}
+
+fn vanishes(graph: &Graph, id: Id, with: Id, depth: usize) -> bool {
+    let inner = |operand: Id| depth > 0 && vanishes(graph, operand, with, depth - 1);
+    id == with
+        || match graph.node(id) {
+            Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Neg | Unary::Power(1..), a) => inner(a),
+            Node::Binary(Binary::Pow, a, exponent) => graph.known(exponent) > Some(0.0) && inner(a),
+            Node::Binary(Binary::Div, a, _) => inner(a),
+            Node::Binary(Binary::Mul, a, b) => inner(a) || inner(b),
+            _ => false,
+        }
 }

@@ -169,6 +169,7 @@ impl<'a> Expander<'a> {
         if rates.values[states.clone()].iter().all(Option::is_some) {
             return Ok(());
         }
+        self.expanded.insert(rate.value.span);
         let value = self.numbers(&rate.value)?;
         if value.shape != shape && value.shape != Shape::Scalar {
             let mistake = Diagnostic::new(Code::SizeMismatch, "this rate has another size than its state")

@@ -142,7 +142,13 @@ impl<'a> Scope<'a> {
                     mistakes.push(
                         Diagnostic::new(Code::Misplaced, format!("this cannot stand inside mode `{}`", name.text))
                             .at(statement.span, "move this out of the braces")
-                            .advise("a mode holds rates, `let`, `cost` and `require`; a rule names its mode, as in `min_dwell 1 for high`"),
+                            .advise(match misplaced {
+                                Kind::Param(_) => "write `let` for a value that differs between modes".into(),
+                                Kind::Limit { .. } => {
+                                    format!("write it at the top level, ending in `for {}`", name.text)
+                                }
+                                _ => "a mode holds only rates, `let`, `cost` and `require`".to_string(),
+                            }),
                     );
                     match misplaced {
                         Kind::Param(Definition { name, .. })

@@ -123,8 +123,13 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph =
-            Self { entries: Vec::new(), interned: FxHashMap::default(), tables: Vec::new(), span: Span::default(), inner_time: None };
+        let mut graph = Self {
+            entries: Vec::new(),
+            interned: FxHashMap::default(),
+            tables: Vec::new(),
+            span: Span::default(),
+            inner_time: None,
+        };
         graph.constant(0.0);
         graph.constant(1.0);
         graph

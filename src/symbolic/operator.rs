@@ -134,8 +134,4 @@ impl Binary {
     pub fn commutes(self) -> bool {
         matches!(self, Self::Add | Self::Mul | Self::Min | Self::Max | Self::Equal | Self::And | Self::Or)
     }
-
-    pub fn gives_truth(self) -> bool {
-        matches!(self, Self::Less | Self::LessEq | Self::Equal | Self::And | Self::Or)
-    }
 }

@@ -64,7 +64,14 @@ impl<'a> Printer<'a> {
         let declared = names.params.iter().chain(&names.controls).chain(&names.states).map(String::as_str);
         let taken: FxHashSet<&str> = declared.chain(lets.iter().map(|(_, name)| *name)).collect();
         let mut fresh = (1..).map(|number| format!("w{number}")).filter(|name| !taken.contains(name.as_str()));
-        let mut printer = Self { graph, names, notation, named: FxHashMap::default(), order: Vec::new(), gated: FxHashSet::default() };
+        let mut printer = Self {
+            graph,
+            names,
+            notation,
+            named: FxHashMap::default(),
+            order: Vec::new(),
+            gated: FxHashSet::default(),
+        };
         printer.named.extend(graph.inner_time.map(|time| (time, "t".into())));
         let mut measures: FxHashMap<Id, (usize, usize)> = FxHashMap::default();
         for id in nodes {
@@ -75,7 +82,8 @@ impl<'a> Printer<'a> {
                 size += measures[&operand].0;
                 depth = depth.max(measures[&operand].1 + usize::from(!same_sum));
             }
-            let printable = !matches!(node, Node::Const(_) | Node::Input(_) | Node::Locate(..)) && Some(id) != graph.inner_time;
+            let printable =
+                !matches!(node, Node::Const(_) | Node::Input(_) | Node::Locate(..)) && Some(id) != graph.inner_time;
             let is_gated = printer.is_gated(node);
             printer.gated.extend(is_gated.then_some(id));
             // A gated sum may be printed twice, once as a condition.

@@ -1,14 +1,22 @@
 //! Says, in the engineer's words, why the grammar could not read a statement.
 
 use pest::Parser;
-use pest::error::{Error, ErrorVariant, InputLocation};
 
 use super::ast::{Statement, StatementKind};
-use super::{Grammar, KEYWORDS, PRIMES, RESERVED, Rule, example_of, is_letter, split_word, too_deep};
+use super::position::explain_position;
+use super::{Grammar, KEYWORDS, PRIMES, RESERVED, Rule, example_of, is_letter, split_word};
 use crate::diagnostic::{Code, Diagnostic, Span, clipped, nearest};
 
 /// Words from other languages, and ours for the same thing.
-const SYNONYMS: [(&str, &str); 13] = [
+const SYNONYMS: [(&str, &str); 21] = [
+    ("objective", "cost"),
+    ("subject", "require"),
+    ("final_cost", "final cost"),
+    ("terminal_cost", "final cost"),
+    ("final_require", "final require"),
+    ("final_time", "horizon"),
+    ("duration", "horizon"),
+    ("dwell", "min_dwell"),
     ("parameter", "param"),
     ("const", "param"),
     ("constant", "param"),
@@ -29,16 +37,31 @@ fn intended_keyword(word: &str) -> Option<&'static str> {
     synonym.map(|(_, ours)| *ours).or_else(|| nearest(word, KEYWORDS.iter().map(|(keyword, _)| *keyword)))
 }
 
+/// The state in `x_dot`, `xdot`, `dxdt`, `dx_dt` or `ẋ`.
+fn dotted(word: &str) -> Option<&str> {
+    let plain = [("ẋ", "x"), ("ẏ", "y"), ("ż", "z")].iter().find(|(dotted, _)| *dotted == word).map(|pair| pair.1);
+    let stem = word.strip_suffix("dot").or_else(|| word.strip_prefix('d')?.strip_suffix("dt"));
+    plain.or(stem.map(|stem| stem.trim_end_matches('_'))).filter(|stem| !stem.is_empty())
+}
+
 /// Keeps the words that an unreadable statement may have declared: on each line, those before `=`.
 pub fn salvage(text: &str, span: Span) -> Statement {
     let mut words: Vec<Box<str>> = Vec::new();
-    for line in text.split(['\n', ';', '{']) {
+    for line in text.split(['\n', ';', '{', ':', ',']) {
         let head = line.split(['=', '#']).next().unwrap_or(line);
         for (place, word) in head.split(|letter| !is_letter(letter)).filter(|word| !word.is_empty()).take(3).enumerate()
         {
-            words.push(word.into());
-            words.extend(word.strip_prefix('d').filter(|_| head.contains('/')).map(Box::from));
-            words.extend((place < 2 && words.len() < 1000).then(|| intended_keyword(word)).flatten().map(Box::from));
+            let keyword = (place < 2 && words.len() < 1000).then(|| intended_keyword(word)).flatten();
+            let meant = [
+                Some(word),
+                Some(word.trim_start_matches(char::is_numeric)),
+                word.strip_prefix('d').filter(|_| head.contains('/')),
+                dotted(word),
+                word.starts_with("maxim").then_some("cost"),
+                keyword.map(|keyword| split_word(keyword).0),
+            ];
+            words.extend(meant.into_iter().flatten().map(Box::from));
+            words.dedup();
         }
     }
     Statement { kind: StatementKind::Unreadable { words }, span }
@@ -46,13 +69,13 @@ pub fn salvage(text: &str, span: Span) -> Statement {
 
 /// A statement's text, which hands out the spans of its own slices.
 #[derive(Clone, Copy)]
-struct Text<'a> {
-    whole: &'a str,
-    base: usize,
+pub struct Text<'a> {
+    pub whole: &'a str,
+    pub base: usize,
 }
 
 impl Text<'_> {
-    fn span(self, slice: &str) -> Span {
+    pub fn span(self, slice: &str) -> Span {
         let start = self.base + (slice.as_ptr() as usize - self.whole.as_ptr() as usize);
         Span::new(start, start + slice.len())
     }
@@ -60,6 +83,11 @@ impl Text<'_> {
 
 pub fn explain(statement: &str, span: Span) -> Diagnostic {
     let text = Text { whole: statement, base: span.start as usize };
+    if statement.starts_with('}') {
+        return Diagnostic::new(Code::UnclosedBracket, "this `}` closes nothing")
+            .at(text.span(&statement[..1]), "nothing is open here")
+            .advise("remove it, or add `{` after the mode's name");
+    }
     let keyword = split_word(statement).0;
     let example = example_of(keyword).unwrap_or("x' = -x");
     let help = format!("a statement of this kind looks like `{example}`");
@@ -119,6 +147,27 @@ fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
                 .advise(format!("write it as in `{example}`")),
         );
     }
+    if matches!(keyword, "param" | "state" | "let" | "mode" | "switch") && name.starts_with(char::is_numeric) {
+        return Some(
+            Diagnostic::new(Code::Syntax, "a name cannot start with a digit")
+                .at(text.span(name), "not a name")
+                .advise(format!("put a letter first, as in `{}{}`", &keyword[..1], clipped(name))),
+        );
+    }
+    if declares && !name.is_empty() && after_subscripts(after_name).starts_with(PRIMES) {
+        return Some(
+            Diagnostic::new(Code::Syntax, format!("a rate takes no `{keyword}`"))
+                .at(text.span(keyword), "remove this")
+                .advise(format!("write `{}' = ...` alone", clipped(name))),
+        );
+    }
+    if keyword == "switch" && after_name.starts_with('[') {
+        return Some(
+            Diagnostic::new(Code::Syntax, "a switch is a single value")
+                .at(text.span(name), "cannot have entries")
+                .advise("declare each switch, and gather them as in `let u = [u1, u2]`"),
+        );
+    }
     if keyword == "switch"
         && !name.is_empty()
         && !(split_word(after_name).0 == "in" && split_word(after_name).1.starts_with('{'))
@@ -131,7 +180,10 @@ fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
     }
     let defines =
         matches!(keyword, "param" | "state" | "let" | "table") && name.starts_with(|first: char| !first.is_numeric());
-    (defines && !starts_with_equals(after_subscripts(after_name))).then(|| missing_equals(text, name, example))
+    (defines && !starts_with_equals(after_subscripts(after_name))).then(|| {
+        let own = if keyword == "table" { example.into() } else { format!("{keyword} {} = 1", clipped(name)) };
+        missing_equals(text, name, &own)
+    })
 }
 
 fn without_keyword(text: Text) -> Option<Diagnostic> {
@@ -141,7 +193,7 @@ fn without_keyword(text: Text) -> Option<Diagnostic> {
     let leibniz = compact.strip_prefix("d/dt").or_else(|| compact.strip_prefix('d')?.strip_suffix("/dt"));
     let operator =
         ["der", "diff", "dot", "D"].contains(&word).then(|| &compact[word.len()..]).filter(|_| rest.starts_with('('));
-    if let Some(state) = leibniz.or(operator).map(clipped) {
+    if let Some(state) = leibniz.or(operator).or(dotted(head)).map(clipped) {
         return Some(
             Diagnostic::new(Code::DerivativeNotation, "a rate is written with `'`")
                 .at(text.span(head), format!("write `{state}'`"))
@@ -152,122 +204,57 @@ fn without_keyword(text: Text) -> Option<Diagnostic> {
     let after = after_subscripts(rest);
     let primes = after.chars().take_while(|letter| PRIMES.contains(letter)).count();
     let name = clipped(word);
-    Some(
-        if primes > 1 || after.starts_with(['″', '"']) && starts_with_equals(after.trim_start_matches(['″', '"'])) {
+    let after_primes = after.trim_start_matches(PRIMES);
+    if primes > 1 || after.starts_with(['″', '"']) && starts_with_equals(after.trim_start_matches(['″', '"'])) {
+        return Some(
             Diagnostic::new(Code::SecondDerivative, "only first derivatives can be written")
                 .at(text.span(head), "a higher derivative")
-                .advise(format!("add a state for the speed: `state v = 0`, `{name}' = v` and `v' = ...`"))
-        } else if primes == 1 {
-            if starts_with_equals(after.trim_start_matches(PRIMES)) {
-                return None;
-            }
-            missing_equals(
-                text,
-                &text.whole[..text.whole.len() - after.trim_start_matches(PRIMES).len()],
-                &format!("{name}' = -{name}"),
-            )
-        } else if starts_with_equals(after) || rest.starts_with('(') && head.ends_with(')') && head != text.whole {
-            let head_text = clipped(head);
-            let help = match rest.starts_with('(') {
-                true => {
-                    format!("write `fn {head_text} = ...` for a function, or `state {name} = ...` for an initial value")
-                }
-                false => format!(
-                    "write `{head_text}' = ...` for a rate, `let {head_text} = ...` for a named expression or `param {head_text} = ...` for a constant"
-                ),
-            };
-            Diagnostic::new(Code::BareAssignment, format!("`{head_text} = ...` does not say what `{name}` is"))
-                .at(text.span(head), "needs `'`, or a keyword before it")
-                .advise(help)
-        } else {
-            let help = match intended_keyword(word) {
-            Some(keyword) => format!("did you mean `{keyword}`?"),
-            None if word.starts_with("maxim") => "a cost is minimised: to maximise `profit`, write `cost -profit`".into(),
-            None => "a statement is a rate, such as `x' = -x`, or starts with a keyword such as `param`, `state`, `let`, `mode`, `switch`, `cost`, `require` or `horizon`".into(),
-        };
-            Diagnostic::new(Code::UnknownKeyword, format!("`{name}` does not start a statement"))
-                .at(text.span(word), "not a keyword")
-                .advise(help)
-        },
-    )
+                .advise(format!("add a state for the speed: `state v = 0`, `{name}' = v` and `v' = ...`")),
+        );
+    }
+    if after.starts_with(['`', '´', '‘']) || primes == 1 && after_primes.starts_with(['(', '[']) {
+        let entry = if after_primes.starts_with('[') { "[i]" } else { "" };
+        return Some(
+            Diagnostic::new(Code::DerivativeNotation, "a rate is written with `'` directly before its `=`")
+                .at(text.span(head), format!("write `{name}{entry}'`"))
+                .advise(format!("write `{name}{entry}' = ...`, and use each state without `(t)`")),
+        );
+    }
+    if primes == 1 {
+        let rate = &text.whole[..text.whole.len() - after_primes.len()];
+        return (!starts_with_equals(after_primes)).then(|| missing_equals(text, rate, &format!("{name}' = -{name}")));
+    }
+    let is_call = rest.starts_with('(') && head.ends_with(')') && head != text.whole;
+    Some(if starts_with_equals(after) || is_call {
+        bare_assignment(text, head, &name)
+    } else {
+        unknown_keyword(text, word, rest)
+    })
 }
 
-/// Explains the place where the grammar got no further.
-pub fn explain_position(whole: &str, base: usize, error: &Error<Rule>, help: &str) -> Diagnostic {
-    let text = Text { whole, base };
-    let (InputLocation::Pos(place) | InputLocation::Span((place, _))) = error.location;
-    let ErrorVariant::ParsingError { positives: expected, .. } = &error.variant else {
-        return too_deep(Span::new(base, base + 1));
-    };
-    let (before, rest) = (whole[..place].trim_end(), whole[place..].trim_start());
-    let last_word = &before[before.trim_end_matches(|letter| is_letter(letter) || letter == '.').len()..];
-    let next_word = split_word(rest).0;
-    let found = if next_word.is_empty() { &rest[..rest.chars().next().map_or(0, char::len_utf8)] } else { next_word };
-    let last_letter = &before[before.char_indices().next_back().map_or(0, |(start, _)| start)..];
-    let span = text.span(if found.is_empty() { last_letter } else { found });
-    let after_value = expected.contains(&Rule::times);
-    let starts_value = !next_word.is_empty() && !RESERVED.contains(&next_word) || found == "(";
-
-    if after_value
-        && found == ","
-        && last_word.starts_with(|first: char| first.is_ascii_digit())
-        && rest[1..].starts_with(|next: char| next.is_ascii_digit())
-    {
-        let fraction =
-            &rest[1..rest[1..].find(|next: char| !next.is_ascii_digit()).map_or(rest.len(), |length| length + 1)];
-        let mended = clipped(&format!("{last_word}.{fraction}"));
-        return Diagnostic::new(Code::DecimalComma, "numbers are written with a decimal point")
-            .at(text.span(last_word).to(text.span(fraction)), "a comma in a number")
-            .advise(format!("write `{mended}`, and leave out any separator of thousands"));
-    }
-    for (rule, word) in [(Rule::then_word, "then"), (Rule::else_word, "else")] {
-        if expected.contains(&rule) && found != "=" {
-            return Diagnostic::new(Code::IncompleteIf, format!("this `if` has no `{word}`"))
-                .at(span, format!("expected `{word}` {} this", if found.is_empty() { "after" } else { "before" }))
-                .advise("write it as in `if x > 0 then x else 0`");
-        }
-    }
-    if after_value && starts_value {
-        let left = if last_word.is_empty() { last_letter } else { last_word };
-        let (left_text, right_text) = (clipped(left), clipped(found));
-        let help = match before.matches('[').count() > before.matches(']').count() {
-            true => format!(
-                "write `{left_text}, {right_text}` for two entries, or `{left_text} * {right_text}` for a product"
-            ),
-            false => format!(
-                "write `{left_text} * {right_text}` for a product; numbers carry no units, and each statement needs its own line"
-            ),
-        };
-        return Diagnostic::new(
-            Code::MissingOperator,
-            format!("there is no operator between `{left_text}` and `{right_text}`"),
-        )
-        .at(text.span(left).to(span), "an operator is missing")
-        .advise(help);
-    }
-    let help = match found {
-        "=" if after_value => "compare with `==`, `<=` or `>=`",
-        "&" | "|" | "!" | "~" => "write `and`, `or`, `not` and `!=`",
-        ";" => "write a matrix as a list of rows: `[[1, 2], [3, 4]]`",
-        ":" => "write a range as `i in 1..n`",
-        "²" | "³" => "write a power as `x^2`",
-        "'" | "′" | "’" if after_value => {
-            "a rate stands only to the left of `=`: name its formula with `let` to use it again"
-        }
-        "'" | "\"" => "put a file or column name between two `\"`",
-        _ => help,
-    };
-    let message = match found {
-        "" => "this ends too early".into(),
+fn bare_assignment(text: Text, head: &str, name: &str) -> Diagnostic {
+    let left = clipped(head);
+    let help = match head {
+        _ if head.ends_with("(0)") => format!("an initial value stands in the declaration: `state {name} = ...`"),
+        _ if head.ends_with(')') => format!("write `fn {left} = ...` for a function"),
         _ => format!(
-            "`{}` is not expected here",
-            clipped(found).escape_debug().to_string().replace("\\'", "'").replace("\\\"", "\"")
+            "write `{left}' = ...` for a rate, `let {left} = ...` for a named expression or `param {left} = ...` for a constant"
         ),
     };
-    let label = match (expected.contains(&Rule::number), found.is_empty()) {
-        (true, true) => "expected a value after this",
-        (true, false) => "expected a value",
-        (false, _) => "here",
+    Diagnostic::new(Code::BareAssignment, format!("`{left} = ...` does not say what `{name}` is"))
+        .at(text.span(head), "needs `'`, or a keyword before it")
+        .advise(help)
+}
+
+fn unknown_keyword(text: Text, word: &str, rest: &str) -> Diagnostic {
+    let joined = format!("{word}_{}", split_word(rest.trim_start_matches('-')).0);
+    let help = match example_of(&joined).map(|_| &*joined).or(intended_keyword(word)) {
+        Some(keyword) => format!("did you mean `{keyword}`?"),
+        None if word.starts_with("maxim") => "a cost is minimised: to maximise `profit`, write `cost -profit`".into(),
+        None if word == "end" => "remove it: a mode's statements stand between `{` and `}`".into(),
+        None => "a statement is a rate, such as `x' = -x`, or starts with a keyword such as `param`, `state`, `let`, `mode`, `switch`, `cost`, `require` or `horizon`".into(),
     };
-    Diagnostic::new(Code::Syntax, message).at(span, label).advise(help)
+    Diagnostic::new(Code::UnknownKeyword, format!("`{}` does not start a statement", clipped(word)))
+        .at(text.span(word), "not a keyword")
+        .advise(help)
 }

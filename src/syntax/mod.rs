@@ -3,6 +3,7 @@
 pub mod ast;
 mod expression;
 mod mistakes;
+mod position;
 mod scan;
 mod statement;
 
@@ -62,7 +63,7 @@ pub fn parse_value(source: &Source, bytes: std::ops::Range<usize>) -> Result<Exp
             Some(pair) => builder.expression(pair, 0),
             None => Err(too_deep(Span::new(base, base))),
         },
-        Err(error) => Err(mistakes::explain_position(
+        Err(error) => Err(position::explain_position(
             &scanned.text,
             base,
             &error,

@@ -53,7 +53,7 @@ pub fn scan(text: &str, base: usize) -> Scanned {
     }
     if !scanner.result.hopeless {
         scanner.end_statement(text.len());
-        scanner.report_open_brace();
+        scanner.report_open_braces();
     }
     Scanned { text: String::from_utf8_lossy(&scanner.bytes).into_owned(), ..scanner.result }
 }
@@ -74,7 +74,8 @@ impl Scanner<'_> {
                 return self.foreign_comment(place, "/*", end);
             }
             '"' | '“' => {
-                let closer = self.text[next..].char_indices().find(|(_, letter)| matches!(letter, '"' | '”' | '\n'));
+                let closer =
+                    self.text[next..].char_indices().find(|(_, letter)| matches!(letter, '"' | '“' | '”' | '\n'));
                 if let Some((length, quote @ ('"' | '”'))) = closer {
                     return next + length + quote.len_utf8();
                 }
@@ -163,15 +164,26 @@ impl Scanner<'_> {
         self.spoiled = false;
     }
 
-    /// Where an open brace should end is anyone's guess, so all from its line on is set aside.
-    fn report_open_brace(&mut self) {
-        if let Some(&opener) = self.braces.first() {
+    /// Sets aside each open brace's statement, up to a line that no mode could hold.
+    fn report_open_braces(&mut self) {
+        let mut end = 0;
+        for opener in std::mem::take(&mut self.braces).into_iter().take(limits::DIAGNOSTICS) {
             self.result.mistakes.push(self.unclosed(opener));
-            let line_start = self.text[..opener].rfind('\n').map_or(0, |newline| newline + 1);
-            self.result.removed.push(self.span(line_start, self.text.len()));
-            self.blank(line_start, self.text.len());
+            if opener < end {
+                continue;
+            }
+            let start = self.text[..opener].rfind('\n').map_or(0, |newline| newline + 1);
+            let mut line_ends = self.text[opener..].match_indices('\n').map(|(length, _)| opener + length);
+            end = line_ends.find(|&end| starts_outer_statement(&self.text[end + 1..])).unwrap_or(self.text.len());
+            self.result.removed.push(self.span(start, end));
+            self.blank(start, end);
         }
     }
+}
+
+fn starts_outer_statement(line: &str) -> bool {
+    let word = split_word(line.trim_start_matches([' ', '\t'])).0;
+    example_of(word).is_some() && !matches!(word, "let" | "cost" | "require") && starts_statement(line)
 }
 
 fn closer_of(opener: u8) -> char {

@@ -59,8 +59,11 @@ impl Dual {
     }
 
     pub fn atan2(self, other: Self) -> Self {
-        let angle =
-            if other.value.abs() > self.value.abs() { (self / other).call("atan") } else { -(other / self).call("atan") };
+        let angle = if other.value.abs() > self.value.abs() {
+            (self / other).call("atan")
+        } else {
+            -(other / self).call("atan")
+        };
         Self { value: self.value.atan2(other.value), ..angle }
     }
 

@@ -130,7 +130,8 @@ impl Formula {
             let formula = Self::random(random, depth);
             let has_room = (0..24).all(|trial| {
                 let (state, time) = (std::array::from_fn(|_| random.between(-1.5, 1.5)), random.between(0.0, 1.0));
-                let mut place = Place { state, time, switch: [-1.25, 0.0, 2.0][trial % 3], size: 0.0, is_on_edge: false };
+                let mut place =
+                    Place { state, time, switch: [-1.25, 0.0, 2.0][trial % 3], size: 0.0, is_on_edge: false };
                 formula.at(&mut place);
                 !place.is_on_edge
             });
@@ -224,7 +225,13 @@ impl Formula {
         Self::new(format!("(if {condition} then {} else {})", yes.text, no.text), move |place| {
             let [a, b, c] = [&a, &b, &c].map(|side| side.at(place).value);
             let (first, second) = (place.is_positive(b - a), place.is_positive(c - b));
-            let holds = [!first, first && second, !first || !second, place.switch != 0.0 && first, place.switch != 2.0 && second];
+            let holds = [
+                !first,
+                first && second,
+                !first || !second,
+                place.switch != 0.0 && first,
+                place.switch != 2.0 && second,
+            ];
             if holds[form] { yes.at(place) } else { no.at(place) }
         })
     }

@@ -97,8 +97,11 @@ impl Printer<'_> {
     fn term(&self, coefficient: f64, factors: &Factors) -> Printed {
         let zero = || ("0".to_string(), Binding::Atom);
         let is_alone = coefficient == 1.0 && factors.len() == 1;
-        let gates = || (0..factors.len()).filter(|&place| factors[place].1 == 1 && self.gated.contains(&factors[place].0));
-        for place in gates().filter(|&place| !is_alone && factors.len() < 16 && !self.named.contains_key(&factors[place].0)) {
+        let gates =
+            || (0..factors.len()).filter(|&place| factors[place].1 == 1 && self.gated.contains(&factors[place].0));
+        for place in
+            gates().filter(|&place| !is_alone && factors.len() < 16 && !self.named.contains_key(&factors[place].0))
+        {
             let Node::Select(condition, a, b) = self.graph.node(factors[place].0) else { continue };
             let mut inside = factors.clone();
             inside[place].0 = if b == Id::ZERO { a } else { b };
@@ -118,7 +121,8 @@ impl Printer<'_> {
                     && (power < 0 || self.graph.depends(id, Depends::FALLIBLE))
             };
             if factors.iter().any(may_fail) {
-                let condition = format!("{} {} 0", self.tight(factors[place].0, Binding::Sum), self.either("!=", "\\ne"));
+                let condition =
+                    format!("{} {} 0", self.tight(factors[place].0, Binding::Sum), self.either("!=", "\\ne"));
                 printed = self.cases((condition, Binding::Comparison), printed, zero());
             }
         }

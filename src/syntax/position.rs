@@ -1,0 +1,159 @@
+//! Explains the place in a statement where the grammar got no further.
+
+use pest::error::{Error, ErrorVariant, InputLocation};
+
+use super::mistakes::Text;
+use super::{RESERVED, Rule, is_letter, split_word, too_deep};
+use crate::diagnostic::{Code, Diagnostic, Span, clipped};
+use crate::symbolic::Unary;
+
+/// The text on both sides of that place.
+struct Stop<'a> {
+    text: Text<'a>,
+    before: &'a str,
+    rest: &'a str,
+    /// The word, number or sign on each side. `found` is empty at the end.
+    last: &'a str,
+    found: &'a str,
+    expected: &'a [Rule],
+}
+
+pub fn explain_position(whole: &str, base: usize, error: &Error<Rule>, help: &str) -> Diagnostic {
+    let (InputLocation::Pos(place) | InputLocation::Span((place, _))) = error.location;
+    let ErrorVariant::ParsingError { positives: expected, .. } = &error.variant else {
+        return too_deep(Span::new(base, base + 1));
+    };
+    let (before, rest) = (whole[..place].trim_end(), whole[place..].trim_start());
+    let word_start = before.trim_end_matches(|letter| is_letter(letter) || letter == '.').len();
+    let last = &before[word_start.min(before.char_indices().next_back().map_or(0, |(start, _)| start))..];
+    let found = &rest[..split_word(rest).0.len().max(rest.chars().next().map_or(0, char::len_utf8))];
+    let stop = Stop { text: Text { whole, base }, before, rest, last, found, expected };
+    let known = stop.decimal_comma().or_else(|| stop.foreign_help().map(|help| stop.unexpected(help)));
+    known.or_else(|| stop.incomplete_if()).or_else(|| stop.missing_operator()).unwrap_or_else(|| stop.unexpected(help))
+}
+
+fn is_digit(letter: char) -> bool {
+    letter.is_ascii_digit()
+}
+
+impl Stop<'_> {
+    fn span(&self) -> Span {
+        self.text.span(if self.found.is_empty() { self.last } else { self.found })
+    }
+
+    fn follows_value(&self) -> bool {
+        self.expected.contains(&Rule::times)
+    }
+
+    fn decimal_comma(&self) -> Option<Diagnostic> {
+        // In `initial` a comma may follow a number, so the grammar stops only behind it.
+        let comma = if self.last == "," { self.before.len() - 1 } else { self.text.whole.len() - self.rest.len() };
+        let (left, right) = self.text.whole.split_at(comma);
+        let whole = &left[left.trim_end_matches(|letter| is_letter(letter) || letter == '.').len()..];
+        let right =
+            right.strip_prefix(',').filter(|right| whole.starts_with(is_digit) && right.starts_with(is_digit))?;
+        let fraction = &right[..right.len() - right.trim_start_matches(is_digit).len()];
+        Some(
+            Diagnostic::new(Code::DecimalComma, "numbers are written with a decimal point")
+                .at(self.text.span(whole).to(self.text.span(fraction)), "a comma in a number")
+                .advise(format!(
+                    "write `{}`, and leave out any separator of thousands",
+                    clipped(&format!("{whole}.{fraction}"))
+                )),
+        )
+    }
+
+    /// What to write for a habit from another language.
+    fn foreign_help(&self) -> Option<&'static str> {
+        let (keyword, follows_value) = (split_word(self.text.whole).0, self.follows_value());
+        let is_rule = keyword.starts_with("min_")
+            || keyword.starts_with("max_")
+            || matches!(keyword, "switch_cost" | "initial" | "previous");
+        let is_inside = self.before.matches(['(', '[']).count() > self.before.matches([')', ']']).count();
+        let opens_range = self.before[..self.before.len() - self.last.len()].trim_end().ends_with("sum(");
+        Some(match self.found {
+            _ if keyword == "forbid" => "write `forbid low -> high`, or `forbid gear = 1 -> gear = 3`",
+            _ if keyword == "table" && self.text.whole.matches('"').count() % 2 == 1 => "close each name with `\"`",
+            "=" if is_rule && self.rest.starts_with("==") => "name a switch's value with one `=`, as in `pump = 1`",
+            "=" if opens_range => "write a range as `i in 1..n`",
+            "=" if follows_value => "compare with `==`, `<=` or `>=`",
+            ">" if self.last == "<" => "write `!=`",
+            "|" if !follows_value => "write `abs(x)`",
+            "&" | "|" | "!" | "~" => "write `and`, `or`, `not` and `!=`",
+            ";" if keyword == "switch" => "put commas between the values",
+            ";" => "write a matrix as a list of rows: `[[1, 2], [3, 4]]`",
+            ":" if is_inside => "write a range as `i in 1..n`, in a `sum` or to the left of `=`",
+            "," if follows_value && !is_inside && matches!(keyword, "param" | "state" | "let") => {
+                "give each declaration its own line and keyword"
+            }
+            "?" | "if" if follows_value => "write a choice as `if x > 0 then x else 0`",
+            "elseif" | "elif" => "write `else if`",
+            "end" | "endif" => "remove it: an `if` ends with its `else` value",
+            "in" if keyword == "require" => "write a band as `require 0 <= x <= 1`",
+            "for" if keyword == "require" => {
+                "put the requirement inside the mode, or write `require pump == 0 or x <= 3`"
+            }
+            "." if self.rest[1..].starts_with(['*', '/', '^']) => {
+                "leave out the `.`; work entry by entry under a range"
+            }
+            "." if self.rest[1..].starts_with(char::is_alphabetic) => {
+                "a name has no `.` in it: write `sqrt(x)` or `tank_level`"
+            }
+            "²" | "³" => "write a power as `x^2`",
+            "√" => "write `sqrt(x)`",
+            "°" => "numbers carry no units, and angles are in radians: write `30 * pi / 180`",
+            "'" | "′" | "’" if follows_value => {
+                "a rate stands only to the left of `=`: name its formula with `let` to use it again"
+            }
+            "'" | "\"" => "put a file or column name between two `\"`",
+            found if found.starts_with('_') && self.last.starts_with(is_digit) => {
+                "write a number with no separator of thousands"
+            }
+            _ => return None,
+        })
+    }
+
+    fn incomplete_if(&self) -> Option<Diagnostic> {
+        let wanted = [(Rule::then_word, "then"), (Rule::else_word, "else")];
+        let (_, word) = wanted.into_iter().find(|(rule, _)| self.expected.contains(rule))?;
+        let side = if self.found.is_empty() { "after" } else { "before" };
+        Some(
+            Diagnostic::new(Code::IncompleteIf, format!("this `if` has no `{word}`"))
+                .at(self.span(), format!("expected `{word}` {side} this"))
+                .advise("write it as in `if x > 0 then x else 0`"),
+        )
+    }
+
+    fn missing_operator(&self) -> Option<Diagnostic> {
+        let starts_value = self.found.starts_with(is_letter) && !RESERVED.contains(&self.found) || self.found == "(";
+        if !self.follows_value() || !starts_value {
+            return None;
+        }
+        let (left, right) = (clipped(self.last), clipped(self.found));
+        let (a, b) = (if left == ")" { "(...)" } else { &left }, if right == "(" { "(...)" } else { &right });
+        let help = if Unary::FUNCTIONS.iter().any(|(name, _)| *name == left) {
+            format!("put the argument in brackets: `{a}({b})`")
+        } else if self.before.matches(['[', '{']).count() > self.before.matches([']', '}']).count() {
+            format!("write `{a}, {b}` for two entries, or `{a} * {b}` for a product")
+        } else {
+            format!("write `{a} * {b}` for a product; numbers carry no units, and each statement needs its own line")
+        };
+        Some(
+            Diagnostic::new(Code::MissingOperator, format!("there is no operator between `{left}` and `{right}`"))
+                .at(self.text.span(self.last).to(self.span()), "an operator is missing")
+                .advise(help),
+        )
+    }
+
+    fn unexpected(&self, help: &str) -> Diagnostic {
+        let shown = clipped(self.found).escape_debug().to_string().replace("\\'", "'").replace("\\\"", "\"");
+        let message =
+            if shown.is_empty() { "this ends too early".into() } else { format!("`{shown}` is not expected here") };
+        let label = match (self.expected.contains(&Rule::number), self.found.is_empty()) {
+            (true, true) => "expected a value after this",
+            (true, false) => "expected a value",
+            (false, _) => "here",
+        };
+        Diagnostic::new(Code::Syntax, message).at(self.span(), label).advise(help)
+    }
+}
