@@ -76,7 +76,7 @@ pub fn schedule(bytes: &[u8]) {
     static MODEL: LazyLock<Model> = LazyLock::new(|| Model::from_text(TEXT).expect("the model is valid"));
     for fit in [Fit::Cover, Fit::Stretch] {
         match read_schedule(&source(bytes), &MODEL.problem, fit) {
-            Ok(schedule) => {
+            Ok((schedule, _)) => {
                 let runs = schedule.runs();
                 assert!(runs[0].start == 0.0 && schedule.horizon() == 10.0);
                 assert!(runs.iter().all(|run| run.start < run.end && run.mode < 4));

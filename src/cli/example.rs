@@ -18,10 +18,8 @@ pub fn list() -> Exit {
     let widest = models().map(|(name, _)| name.len()).max().unwrap_or(0);
     let width = console::output_screen().width.unwrap_or(usize::MAX);
     let line = |(name, text): (&str, &str)| {
-        let comment: Vec<&str> = text.lines().map_while(|line| line.strip_prefix('#')).map(str::trim).collect();
-        let comment = comment.join(" ");
-        let sentence = comment.split(". ").next().unwrap_or("").trim_end_matches('.');
-        cut(&format!("{}  {sentence}", padded(name, widest)), width) + "\n"
+        let comment = text.lines().next().and_then(|line| line.strip_prefix("# ")).unwrap_or("");
+        cut(&format!("{}  {comment}", padded(name, widest)), width) + "\n"
     };
     console::finish(&models().map(line).collect::<String>(), Exit::Valid)
 }

@@ -6,11 +6,12 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::arguments::{Run, Simulate, Subject, Tradeoff};
+use super::render::printable;
 use super::{Exit, console, folder, is_standard_input, load, progress, read, usage};
 use crate::diagnostic::{Diagnostic, Error};
-use crate::input::{Fit, read_schedule};
-use crate::report::{Report, Seconds, Trace, TradeoffReport, json, summary};
-use crate::system::Timeline;
+use crate::input::{Fit, Fitted, read_schedule};
+use crate::report::text::wrapped;
+use crate::report::{Files, Report, Seconds, Trace, TradeoffReport, json, summary};
 use crate::{Model, Solver, Status, limits};
 
 const ONE_INPUT: &str = "the model and the schedule cannot both come from standard input";
@@ -23,10 +24,11 @@ pub fn run(arguments: &Run) -> Result<Exit, Error> {
     let model = open(subject)?;
     let defaults = &model.checked().solver;
     let initial = arguments.initial.as_ref().or(defaults.initial.as_ref());
-    let start = initial.map(|path| schedule(path, &model, Fit::Stretch)).transpose()?;
+    let (start, cut) = initial.map(|path| schedule(path, &model, Fit::Stretch)).transpose()?.unzip();
     let solver = Solver::new(&model).settings(arguments.settings()).start_from(start).cancel_on(interruption());
     let started = Instant::now();
-    let solution = progress::watched(solver, |solver| solver.solve())?;
+    let mut solution = progress::watched(solver, |solver| solver.solve())?;
+    solution.diagnostics.extend(cut.flatten());
     let report = Report::new(&model, &solution, Seconds::since(started, &model), true);
     Ok(deliver(&report, subject, arguments.out.as_deref().or(defaults.out.as_deref())))
 }
@@ -37,9 +39,10 @@ pub fn simulate(arguments: &Simulate) -> Result<Exit, Error> {
         return Ok(usage(ONE_INPUT));
     }
     let model = open(subject)?;
-    let given = schedule(&arguments.schedule, &model, Fit::Cover)?;
+    let (given, cut) = schedule(&arguments.schedule, &model, Fit::Cover)?;
     let started = Instant::now();
-    let solution = Solver::new(&model).assess(given)?;
+    let mut solution = Solver::new(&model).assess(given)?;
+    solution.diagnostics.extend(cut);
     let report = Report::new(&model, &solution, Seconds::since(started, &model), false);
     Ok(deliver(&report, subject, arguments.out.as_deref()))
 }
@@ -50,10 +53,10 @@ pub fn tradeoff(arguments: &Tradeoff) -> Result<Exit, Error> {
     let started = Instant::now();
     let tradeoff = progress::watched(solver, |solver| solver.tradeoff())?;
     let report = TradeoffReport { model: &model, tradeoff: &tradeoff, seconds: Seconds::since(started, &model) };
-    let unwritten = arguments.out.as_ref().and_then(|out| folder::write_all(out, &report.files()).err());
+    let (written, unwritten) = save(arguments.out.as_deref(), || Ok(report.files()));
     let text = match arguments.subject.common.json {
         true => document_text(report.document(), unwritten.as_ref()),
-        false => report.summary(console::output_screen()),
+        false => report.summary(console::output_screen()) + &written,
     };
     let failure = report.failure();
     Ok(conclude(&text, failure.as_slice(), unwritten, exit_of(tradeoff.status, failure.is_none())))
@@ -64,7 +67,7 @@ fn open(subject: &Subject) -> Result<Model, Error> {
     load(&subject.model, &subject.common.set).inspect(|model| console::diagnose(model.warnings()))
 }
 
-fn schedule(path: &Path, model: &Model, fit: Fit) -> Result<Timeline, Error> {
+fn schedule(path: &Path, model: &Model, fit: Fit) -> Result<Fitted, Error> {
     Ok(read_schedule(&read(path, limits::DATA_BYTES)?, &model.problem, fit)?)
 }
 
@@ -83,15 +86,28 @@ fn interruption() -> &'static AtomicBool {
 fn deliver(report: &Report, subject: &Subject, out: Option<&Path>) -> Exit {
     // The trajectory takes one more simulation, so it is recorded only if something shows it.
     let trace = LazyCell::new(|| Trace::of(report));
-    let write = |out: &Path| folder::write_all(out, &report.files(trace.as_ref().map_err(Diagnostic::clone)?)?);
     let document = subject.common.json.then(|| json::result(report));
-    let unwritten = out.and_then(|out| write(out).err());
+    let (written, unwritten) = save(out, || report.files(trace.as_ref().map_err(Diagnostic::clone)?));
     let text = match document {
         Some(document) => document_text(document, unwritten.as_ref()),
-        None => summary::result(report, trace.as_ref().ok(), console::output_screen()),
+        None => summary::result(report, trace.as_ref().ok(), console::output_screen()) + &written,
     };
     let solution = report.solution;
     conclude(&text, solution.diagnostics(), unwritten, exit_of(solution.status(), solution.is_valid()))
+}
+
+/// Writes the files if there is a folder for them. Gives the summary's last lines, or what went wrong.
+fn save(out: Option<&Path>, files: impl FnOnce() -> Result<Files, Diagnostic>) -> (String, Option<Diagnostic>) {
+    let Some(out) = out else { return (String::new(), None) };
+    match files().and_then(|files| folder::write_all(out, &files).map(|()| files)) {
+        Ok(files) => {
+            let names: Vec<&str> = files.iter().map(|file| file.0).collect();
+            let line = format!("Wrote {} to `{}`.", names.join(", "), printable(&out.to_string_lossy()));
+            let width = console::output_screen().width.unwrap_or(usize::MAX);
+            (format!("\n{}\n", wrapped(&line, width).join("\n")), None)
+        }
+        Err(failure) => (String::new(), Some(failure)),
+    }
 }
 
 fn document_text(mut document: serde_json::Value, unwritten: Option<&Diagnostic>) -> String {

@@ -8,7 +8,7 @@ mod text;
 
 pub use clock::{TIME_UNITS, read_times};
 pub use number::read_numbers;
-pub use schedule::{FORMAT, Fit, read_schedule, schedule_column};
+pub use schedule::{FORMAT, Fit, Fitted, read_schedule, schedule_column};
 pub use sheet::Sheet;
 #[cfg(feature = "internals")]
 pub use text::decode;

@@ -14,6 +14,8 @@ use crate::system::{Mode, Modes, Problem, Timeline, Variable};
 pub const FORMAT: u64 = 1;
 /// Rows meet if they are within this fraction of the horizon, which forgives rounding in a file.
 const TIME_TOLERANCE: f64 = 1e-9;
+/// An end that was typed with a few digits may pass the horizon by this fraction with no warning.
+const ROUNDED_END: f64 = 1e-4;
 
 /// What to do with a schedule that ends before the horizon. A longer one is always cut.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,10 +34,15 @@ struct Row {
     span: Span,
 }
 
-pub fn read_schedule(source: &Arc<Source>, problem: &Problem, fit: Fit) -> Result<Timeline, Diagnostic> {
-    let is_json = source.text.trim_start().starts_with('{');
+/// A schedule, with a warning if part of it was cut.
+pub type Fitted = (Timeline, Option<Diagnostic>);
+
+pub fn read_schedule(source: &Arc<Source>, problem: &Problem, fit: Fit) -> Result<Fitted, Diagnostic> {
+    let is_json = source.text.trim_start().starts_with('{') || source.name.to_lowercase().ends_with(".json");
     let rows = if is_json { json_rows(source, &problem.modes) } else { csv_rows(source, &problem.modes) };
-    rows.and_then(|rows| join(rows, problem.horizon, fit)).map_err(|mistake| mistake.within(source))
+    let (schedule, cut) =
+        rows.and_then(|rows| join(rows, problem.horizon, fit)).map_err(|mistake| mistake.within(source))?;
+    Ok((schedule, cut.map(|warning| warning.within(source))))
 }
 
 /// A variable's column in a schedule. A switch called like one of the fixed columns has `switch` before its name.
@@ -62,7 +69,8 @@ fn csv_rows(source: &Arc<Source>, modes: &Modes) -> Result<Vec<Row>, Diagnostic>
             // Any other column might be `end` under another name, and its gaps would go unseen.
             let sheet = Sheet::read(source, &wanted[..wanted.len() - 1]);
             let help = missing.help().map_or(String::new(), |help| format!("; {help}"));
-            let missing = missing.advise(format!("this model's schedule needs {}{help}", quoted_list(&wanted)));
+            let header: Vec<&str> = ["start", "end"].into_iter().chain(names.iter().map(String::as_str)).collect();
+            let missing = missing.advise(format!("this model's schedule needs {}{help}", quoted_list(&header)));
             match sheet {
                 Ok(sheet) if sheet.width <= sheet.columns.len() => sheet,
                 Err(other) if other.kind() != Code::UnknownColumn => return Err(other),
@@ -86,7 +94,7 @@ fn csv_rows(source: &Arc<Source>, modes: &Modes) -> Result<Vec<Row>, Diagnostic>
             let cell = &sheet.columns[column].cells[place];
             let digit = match &values {
                 Some(values) => variable.digit_of(values[place]),
-                None => variable.labels.iter().position(|label| *label == **cell),
+                None => named_digit(variable, cell),
             };
             row.mode += variable.stride * digit.ok_or_else(|| unknown(variable, cell, sheet.span(place, column)))?;
         }
@@ -98,6 +106,15 @@ fn csv_rows(source: &Arc<Source>, modes: &Modes) -> Result<Vec<Row>, Diagnostic>
         }
     }
     Ok(rows)
+}
+
+/// Spreadsheets capitalise what is typed, so another letter case will do where only one mode fits it.
+fn named_digit(named: &Variable, given: &str) -> Option<usize> {
+    named.labels.iter().position(|label| label == given).or_else(|| {
+        let given = given.to_lowercase();
+        let mut alike = (0..named.labels.len()).filter(|&digit| named.labels[digit].to_lowercase() == given);
+        alike.next().filter(|_| alike.next().is_none())
+    })
 }
 
 fn unknown(variable: &Variable, given: &str, span: Span) -> Diagnostic {
@@ -116,6 +133,7 @@ fn unknown(variable: &Variable, given: &str, span: Span) -> Diagnostic {
 
 /// Raw values keep their place in the text.
 #[derive(Deserialize)]
+#[serde(expecting = "an object with a `schedule`")]
 struct Document<'a> {
     #[serde(borrow)]
     format: Option<&'a RawValue>,
@@ -202,7 +220,7 @@ fn mode_of(entry: &Entry, modes: &Modes, span: Span) -> Result<Mode, Diagnostic>
 }
 
 /// Puts the rows in order, and checks that they meet.
-fn join(mut rows: Vec<Row>, horizon: f64, fit: Fit) -> Result<Timeline, Diagnostic> {
+fn join(mut rows: Vec<Row>, horizon: f64, fit: Fit) -> Result<Fitted, Diagnostic> {
     let tolerance = TIME_TOLERANCE * horizon;
     if let Some(row) = rows.iter().find(|row| row.end.is_some_and(|end| end < row.start)) {
         return Err(mistake("this row ends before it starts", row.span, "this row", "swap its `start` and `end`"));
@@ -238,5 +256,12 @@ fn join(mut rows: Vec<Row>, horizon: f64, fit: Fit) -> Result<Timeline, Diagnost
         let message = format!("the schedule ends at t = {}, before the horizon of {}", exact(end), exact(horizon));
         return Err(mistake(message, last.span, "the latest row", format!("let it end at {}", exact(horizon))));
     }
-    Ok(Timeline::from_starts(rows.iter().map(|row| (row.start, row.mode)), horizon))
+    let reach = last.end.unwrap_or(last.start);
+    let cut = (reach > horizon * (1.0 + ROUNDED_END)).then(|| {
+        let message = format!("the schedule goes on to t = {}, past the horizon of {}", exact(reach), exact(horizon));
+        Diagnostic::new(Code::Unused, message)
+            .at(last.span, "the latest row")
+            .advise("what lies past the horizon is left out; check that both count time in the same unit")
+    });
+    Ok((Timeline::from_starts(rows.iter().map(|row| (row.start, row.mode)), horizon), cut))
 }

@@ -87,7 +87,10 @@ pub fn diagnostics<'a>(found: impl IntoIterator<Item = &'a Diagnostic>) -> Value
 }
 
 pub fn schedule(modes: &Modes, schedule: &Timeline) -> Value {
-    let entry = |&Run { start, end, mode }: &Run| json!({"start": start, "end": end, "mode": mode_name(modes, mode), "switches": switch_values(modes, mode)});
+    let entry = |&Run { start, end, mode }: &Run| {
+        let (name, switches) = (mode_name(modes, mode), switch_values(modes, mode));
+        json!({"start": start, "end": end, "mode": name, "switches": switches})
+    };
     schedule.runs().iter().map(entry).collect()
 }
 

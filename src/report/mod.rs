@@ -19,10 +19,13 @@ use std::time::Instant;
 pub use trace::Trace;
 pub use tradeoff::TradeoffReport;
 
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, short};
 use crate::solve::Outcome;
 use crate::system::Problem;
 use crate::{Model, Solution};
+
+/// The name and the text of each file that `--out` writes.
+pub type Files = Vec<(&'static str, String)>;
 
 /// What the stream that shows some text can do.
 #[derive(Clone, Copy)]
@@ -74,8 +77,7 @@ impl<'a> Report<'a> {
         Self { model, solution, outcome: &solution.outcome, problem: &solution.problem, seconds, was_searched }
     }
 
-    /// The name and the text of each file that `--out` writes.
-    pub fn files(&self, trace: &Trace) -> Result<Vec<(&'static str, String)>, Diagnostic> {
+    pub fn files(&self, trace: &Trace) -> Result<Files, Diagnostic> {
         let files = vec![
             ("result.json", json::text(&json::result(self))),
             ("schedule.csv", sheets::schedule(self)),
@@ -87,13 +89,23 @@ impl<'a> Report<'a> {
         self.model.compiled.check().map(|()| files)
     }
 
+    /// A time in a table. In a short horizon all share one power of ten, so that a column reads down.
+    fn time(&self, time: f64) -> String {
+        let exponent = 3 * (self.problem.horizon.log10() / 3.0).floor() as i32;
+        let scaled = time / 10f64.powi(exponent);
+        if self.problem.horizon < 0.1 && scaled >= 1e-4 { format!("{}e{exponent}", short(scaled)) } else { short(time) }
+    }
+
     fn name(&self) -> String {
-        file_name(self.model)
+        model_name(self.model)
     }
 }
 
+fn model_name(model: &Model) -> String {
+    file_name(&model.checked().sources.model().name)
+}
+
 /// Without its folder, since plots and reports get passed on.
-fn file_name(model: &Model) -> String {
-    let path = &model.checked().sources.model().name;
-    Path::new(path).file_name().map_or(path.clone(), |name| name.to_string_lossy().into())
+fn file_name(path: &str) -> String {
+    Path::new(path).file_name().map_or(path.into(), |name| name.to_string_lossy().into())
 }

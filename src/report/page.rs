@@ -3,7 +3,7 @@
 use super::margins::{Standing, standings};
 use super::markup::{escaped, prose};
 use super::plot::{self, Figure};
-use super::{Report, Trace, verdict};
+use super::{Report, Trace, file_name, verdict};
 use crate::diagnostic::{Diagnostic, rounded, short};
 use crate::system::Run;
 
@@ -88,7 +88,8 @@ fn figure(figure: Figure, caption: &str) -> String {
 fn diagnostics(report: &Report) -> Option<String> {
     let item = |diagnostic: &Diagnostic| {
         let kind = if diagnostic.is_error() { "<b class=\"broken\">Error</b>" } else { "<b>Warning</b>" };
-        let line = diagnostic.position().map_or(String::new(), |(line, _)| format!(" on line {line}"));
+        let file = diagnostic.file().map_or(String::new(), |file| format!(" of {}", escaped(&file_name(file))));
+        let line = diagnostic.position().map_or(String::new(), |(line, _)| format!(" on line {line}{file}"));
         let help = diagnostic.help().map_or(String::new(), |help| format!("<br><small>{}</small>", prose(help)));
         format!("<li>{kind}{line}: {}{help}</li>\n", prose(diagnostic.message()))
     };
@@ -134,10 +135,10 @@ fn margins(report: &Report) -> Option<String> {
 fn schedule(report: &Report) -> String {
     let variables = &report.problem.modes.variables;
     let names = variables.iter().map(|variable| escaped(&variable.name));
-    let header: Vec<String> = ["Start", "End", "Length"].map(String::from).into_iter().chain(names).collect();
+    let header: Vec<String> = ["start", "end", "length"].map(String::from).into_iter().chain(names).collect();
     let row = |run: &Run| {
         let values = variables.iter().map(|variable| escaped(&variable.label(variable.digit(run.mode))));
-        [run.start, run.end, run.length()].map(short).into_iter().chain(values).collect()
+        [run.start, run.end, run.length()].map(|time| report.time(time)).into_iter().chain(values).collect()
     };
     table(&header, report.outcome.schedule.runs().iter().map(row), "schedule.csv")
 }

@@ -4,7 +4,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::text::{cut, padded, spread, table, wrapped};
 use super::{Report, Screen, Trace, verdict};
-use crate::diagnostic::{counted, rounded, short};
+use crate::diagnostic::{counted, rounded};
 use crate::solve::Status;
 use crate::system::{Run, Timeline, Variable};
 
@@ -75,7 +75,7 @@ fn chart(report: &Report, trace: Option<&Trace>, screen: Screen) -> String {
             lines.push(Line { name: name.into(), cells, colour: "36", remark: rounded(limit, 4) });
         }
     }
-    let end = short(report.problem.horizon);
+    let end = report.time(report.problem.horizon);
     let axis = format!("0{}{end}", " ".repeat(cells.saturating_sub(1 + end.len()).max(1)));
     lines.push(Line { name: "t".into(), cells: cut(&axis, cells), colour: "2", remark: String::new() });
     if shown.len() < variables.len() {
@@ -135,7 +135,7 @@ fn rows(report: &Report, width: usize) -> String {
     let (variables, runs) = (&report.problem.modes.variables, report.outcome.schedule.runs());
     let row = |run: &Run| {
         let values = variables.iter().map(|variable| variable.label(variable.digit(run.mode)));
-        [short(run.start), short(run.end)].into_iter().chain(values).collect::<Vec<String>>()
+        [report.time(run.start), report.time(run.end)].into_iter().chain(values).collect::<Vec<String>>()
     };
     let names = variables.iter().map(|variable| variable.name.clone());
     let mut rows = vec![["start".into(), "end".into()].into_iter().chain(names).collect::<Vec<String>>()];

@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use super::text::{table, wrapped};
-use super::{Screen, Seconds, file_name, json, plot, sheets, verdict};
+use super::{Files, Screen, Seconds, json, model_name, plot, sheets, verdict};
 use crate::Model;
-use crate::diagnostic::{Code, Diagnostic, rounded};
+use crate::diagnostic::{Code, Diagnostic, rounded, short};
 use crate::input::FORMAT;
 use crate::solve::{Outcome, Status, Tradeoff, TradeoffPoint};
 
@@ -47,12 +47,16 @@ impl TradeoffReport<'_> {
         let header = ["switches", "cost", "gap", "used"].map(String::from).to_vec();
         let rows: Vec<Vec<String>> = [header].into_iter().chain(self.tradeoff.points.iter().map(row)).collect();
         let status = self.tradeoff.status.name().replace('_', " ");
-        let mut lines = vec![format!(
-            "{status}: the best cost found with at most so many switches, in {}",
-            verdict::duration(self.seconds.total)
-        )];
+        let duration = verdict::duration(self.seconds.total);
+        let Some(last) = self.tradeoff.points.iter().rev().find_map(|point| point.best.as_ref()) else {
+            return wrapped(&format!("{status}: no valid schedule was found, in {duration}"), width).join("\n") + "\n";
+        };
+        let mut lines = vec![format!("{status}: the best cost found for each limit on the switches, in {duration}")];
         if let Some(relaxed) = self.tradeoff.relaxed_cost {
-            lines.extend([format!("Relaxed cost {}.", rounded(relaxed, 7)), verdict::LOCAL_BOUND.into()]);
+            let reached = if last.gap().is_some_and(|gap| gap <= last.wanted_gap) { "reached" } else { "not reached" };
+            let (relaxed, wanted) = (rounded(relaxed, 7), short(100.0 * last.wanted_gap));
+            lines.push(format!("Relaxed cost {relaxed}; the gap of {wanted}% asked for is {reached}."));
+            lines.push(verdict::LOCAL_BOUND.into());
         }
         let words: String = lines.iter().flat_map(|line| wrapped(line, width)).map(|line| line + "\n").collect();
         format!("{words}\n{}", table(&rows, width))
@@ -80,7 +84,7 @@ impl TradeoffReport<'_> {
     }
 
     /// The names differ from those of a run, so that both can share a folder.
-    pub fn files(&self) -> Vec<(&'static str, String)> {
+    pub fn files(&self) -> Files {
         let row = |point: &TradeoffPoint| {
             let best = point.best.as_ref();
             let numbers = [
@@ -95,7 +99,7 @@ impl TradeoffReport<'_> {
         vec![
             ("tradeoff.json", json::text(&self.document())),
             ("tradeoff.csv", format!("switches,cost,gap,used\n{rows}")),
-            ("tradeoff.svg", plot::tradeoff(&file_name(self.model), self.tradeoff).draw(true).svg),
+            ("tradeoff.svg", plot::tradeoff(&model_name(self.model), self.tradeoff).draw(true).svg),
         ]
     }
 }

@@ -36,6 +36,7 @@ pub fn notes(report: &Report) -> Vec<String> {
         _ if !is_valid && !report.was_searched => "This schedule breaks a rule or a requirement.",
         _ if !is_valid => "No valid schedule was found. This one breaks the rules and requirements least.",
         Status::IterationLimit => "The last allowed iteration was taken; `--iterations` allows more.",
+        Status::Stalled if report.outcome.relaxed_cost.is_none() => "No step that was tried lowers the cost further.",
         Status::TimeLimit | Status::Interrupted => "This is the best valid schedule found so far.",
         _ => "",
     };
@@ -53,7 +54,8 @@ pub fn notes(report: &Report) -> Vec<String> {
     if is_valid {
         notes.extend(gap_notes(report));
     }
-    if let (None, Some(optimality)) = (report.outcome.relaxed_cost, report.outcome.optimality) {
+    // D takes no account of rules and requirements, so it says nothing of a schedule that breaks them.
+    if let (true, None, Some(optimality)) = (is_valid, report.outcome.relaxed_cost, report.outcome.optimality) {
         notes.push(format!("Most negative insertion gradient: D = {}.", rounded(optimality, 3)));
     }
     notes
@@ -68,8 +70,11 @@ fn gap_notes(report: &Report) -> Vec<String> {
     let mut notes = vec![if gap <= outcome.wanted_gap {
         format!("Relaxed cost {shown}; gap {}, within the {wanted} asked for.", percent(gap))
     } else if !report.problem.rules.is_empty() && outcome.status == Status::Solved {
-        let price = rounded(report.solution.cost() - relaxed, 3);
-        format!("Relaxed cost {shown} without the switching rules, so their price is {price} ({}).", percent(gap))
+        format!(
+            "Relaxed cost {shown}; gap {}. The {wanted} asked for is not reached, and may not be reachable: \
+             the relaxed cost drops the switching rules.",
+            percent(gap)
+        )
     } else {
         format!("Relaxed cost {shown}; gap {}: the {wanted} asked for is not reached.", percent(gap))
     }];

@@ -43,7 +43,7 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
         }
         flipped = step(task, &mesh, &gradient, &mut iterate);
         if flipped.is_none() {
-            break if promise <= task.gap { Status::Solved } else { Status::Stalled };
+            break task.stop().unwrap_or(if promise <= task.gap { Status::Solved } else { Status::Stalled });
         }
         iterations += 1;
     };

@@ -69,8 +69,8 @@ impl Axis {
         let values = places.map(|at| if self.is_logarithmic() { 10f64.powf(at) } else { at });
         let values: Vec<f64> = values.filter(|&value| self.scale != Scale::Count || value >= 0.0).collect();
         // One notation for the whole axis.
-        let is_tiny = values.iter().any(|&value| value != 0.0 && value.abs() < 0.99e-4);
-        let label = |value: f64| match (rounded(value, 12), is_tiny && value != 0.0) {
+        let has_exponents = step >= 1e6 || values.iter().any(|&value| value != 0.0 && value.abs() < 0.99e-4);
+        let label = |value: f64| match (rounded(value, 12), has_exponents && value != 0.0) {
             (label, true) => format!("{:e}", label.parse().unwrap_or(value)),
             (label, false) => label,
         };
@@ -90,6 +90,7 @@ mod tests {
     fn ticks_are_round() {
         assert_eq!(labels(Axis::time(0.3), 3), ["0", "0.1", "0.2", "0.3"]);
         assert_eq!(labels(Axis::time(1e-4), 2), ["0", "5e-5", "1e-4"]);
+        assert_eq!(labels(Axis::time(4e7), 2), ["0", "2e7", "4e7"]);
         assert_eq!(labels(Axis::count(0, 2), 10), ["0", "1", "2"]);
         assert_eq!(labels(Axis::around([0.5, 2000.0].into_iter(), true), 6), ["1", "10", "100", "1000"]);
     }

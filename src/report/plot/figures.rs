@@ -136,11 +136,11 @@ fn lanes(variable: &Variable, mut stretches: BTreeMap<usize, Vec<(f64, f64)>>, p
         let stretches = stretches.remove(&on).unwrap_or_default();
         return vec![Lane { label: variable.describe(on), stretches, colour: place + 1, shades: place == 0 }];
     }
-    let lane = |(colour, (digit, stretches))| Lane {
-        label: variable.describe(digit),
-        stretches,
-        colour,
-        shades: place == 0 && colour > 0,
+    // A switch rests at 0, wherever that stands among its values.
+    let resting = stretches.keys().position(|&digit| variable.values[digit] == 0.0).unwrap_or(0);
+    let lane = |(row, (digit, stretches)): (usize, _)| {
+        let colour = if row == resting { 0 } else { row + usize::from(row < resting) };
+        Lane { label: variable.describe(digit), stretches, colour, shades: place == 0 && colour > 0 }
     };
     stretches.into_iter().enumerate().map(lane).collect()
 }
