@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::armijo::best_constant;
 use super::fallback;
 use super::mesh::Mesh;
-use super::relax::{Relaxation, cells_of, relax};
+use super::relax::{ABOUT_ZERO, Relaxation, cells_of, relax};
 use super::search::{Beam, Candidate, Plan, Rounding, Rules, Search};
 use super::task::Task;
 use super::{Outcome, Refusal, Status};
@@ -13,8 +13,7 @@ use crate::system::{Simulation, Sparse, Timeline};
 
 /// The first mesh has at least this many steps.
 pub const FEWEST_STEPS: usize = 24;
-/// A relaxed cost below this share of the spread between schedules is about zero.
-const ABOUT_ZERO: f64 = 1e-4;
+
 
 /// What every search starts from.
 pub struct Groundwork {
@@ -55,17 +54,23 @@ pub fn groundwork(task: &Task) -> Result<Groundwork, Refusal> {
     if ![Sparse::Rates, Sparse::Path, Sparse::End].into_iter().all(|function| task.dynamics.has_derivatives(function)) {
         return Err(Refusal::DerivativesTooLarge);
     }
-    let (mode, cost) = best_constant(task, &mesh);
-    let constant = (Timeline::constant(mode, task.problem.horizon), cost);
+    let constant_on = |mesh: &Mesh| {
+        let (mode, cost) = best_constant(task, mesh);
+        (Timeline::constant(mode, task.problem.horizon), cost)
+    };
+    let mut constant = constant_on(&mesh);
     let mut relaxation = relax(task, &mut mesh, &constant)?;
     // Stiffness that sets in later looks like a blow-up, until the mesh follows it.
-    for _ in 0..3 {
-        let Some(finer) =
-            relaxation.is_none().then(|| mesh.divided(task, 6.0)).flatten().filter(|_| task.stop().is_none())
-        else {
+    for round in 0.. {
+        if relaxation.is_some() || task.stop().is_some() || round == 3 && task.verify(&constant.0).is_err() {
             break;
+        }
+        mesh = match mesh.divided(task, if round < 3 { 6.0 } else { 3.0 }) {
+            Some(finer) => finer,
+            None if round >= 3 => return Err(Refusal::Stiff(task.problem.horizon / mesh.steps() as f64)),
+            None => break,
         };
-        mesh = finer;
+        constant = constant_on(&mesh);
         relaxation = relax(task, &mut mesh, &constant)?;
     }
     Ok(Groundwork { mesh, constant, relaxation })
@@ -80,7 +85,7 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
     for round in 0..3 {
         let mut search = Search::new(task, &relaxation, Rules::new(task.problem, &task.problem.rules));
         let rounding = Rounding::new(task, &relaxation);
-        let (own_scale, first) = aim(&mut search, &rounding, constant.1);
+        let (own_scale, first) = aim(&mut search, &rounding);
         let earlier = found.as_ref().and_then(|(earlier, _)| search.evaluate(earlier.plan.clone()));
         let best = explore(&search, &rounding, first, earlier, &constant.0);
         scale = own_scale;
@@ -145,13 +150,11 @@ fn might_beat(task: &Task, relaxation: &Relaxation, start: &Timeline, best: &Ver
 
 /// Sets the search's target, and returns what the gap is a share of, with a first schedule if that took one.
 ///
-/// The scale is the relaxed cost's size. Where that is about zero it is the spread between schedules: the best constant
-/// mode's excess, or 100 times that of a schedule with a handful of switches if that is less.
-pub fn aim(search: &mut Search, rounding: &Rounding, constant_cost: f64) -> (f64, Option<Candidate>) {
+/// The scale is the relaxed cost's size. Where that is about zero it is the spread between schedules, or 100 times the
+/// excess of a schedule with a handful of switches if that is less.
+pub fn aim(search: &mut Search, rounding: &Rounding) -> (f64, Option<Candidate>) {
     let (size, spread) = (search.floor.abs(), search.relaxation.spread);
-    let constant_excess =
-        Some(constant_cost - search.floor).filter(|excess| excess.is_finite()).map_or(spread, f64::abs);
-    if size > ABOUT_ZERO * constant_excess {
+    if size > ABOUT_ZERO * spread {
         search.aim(size);
         return (size, None);
     }
@@ -162,15 +165,10 @@ pub fn aim(search: &mut Search, rounding: &Rounding, constant_cost: f64) -> (f64
         .as_ref()
         .filter(|first| first.merit.is_feasible())
         .map_or(f64::INFINITY, |first| first.merit.cost - search.floor);
-    let spread = constant_excess.min(100.0 * excess.max(1e-5 * constant_excess));
-    let scale = if size > ABOUT_ZERO * spread {
-        size
-    } else if spread > 0.0 {
-        spread
-    } else {
-        1.0
-    };
-    search.aim(scale);
+    let spread = spread.min(100.0 * excess.max(1e-5 * spread));
+    let scale = if size > ABOUT_ZERO * spread { size } else { spread };
+    // Where the rules already stop the chatter, their best schedule is wanted and not merely a small cost.
+    search.aim(if search.rules.limit_chatter() { size.max(1e-6 * scale) } else { scale });
     (scale, first.filter(|_| search.rules.are_idle()))
 }
 

@@ -5,6 +5,7 @@ mod cell;
 mod program;
 mod refine;
 mod sharpen;
+mod spread;
 mod start;
 
 pub use cell::Cell;
@@ -23,6 +24,8 @@ use refine::Gains;
 const ACCURACY: f64 = 0.06;
 /// Costs below this share of the spread between schedules are not told from 0.
 const NEGLIGIBLE: f64 = 1e-6;
+/// A relaxed cost below this share of the spread is about zero.
+pub const ABOUT_ZERO: f64 = 1e-4;
 /// Enough to tell local optima apart.
 const ROUGHLY: Accuracy = Accuracy { state: 3e-3, cost: None };
 
@@ -68,6 +71,8 @@ struct Coarse<'a> {
     relaxing: Relaxing<'a>,
     mesh: Mesh,
     ending: Ending,
+    /// What its tolerance was a share of, if the cost is about zero.
+    spread: f64,
 }
 
 impl<'a> Coarse<'a> {
@@ -79,10 +84,10 @@ impl<'a> Coarse<'a> {
             let start = relaxing.now.cells.clone();
             let ending = descend(task, &mut newton, &mut relaxing, spread, 3.0, None);
             if !relaxing.now.merit.cost.is_finite() || relaxing.now.trajectory.soars() && !ending.converged {
-                return Self { relaxing, mesh, ending };
+                return Self { relaxing, mesh, ending, spread };
             }
             match mesh.refit(task, &relaxing.now.trajectory, ROUGHLY) {
-                Ok(None) => return Self { relaxing, mesh, ending },
+                Ok(None) => return Self { relaxing, mesh, ending, spread },
                 Ok(Some(finer)) => {
                     let (cells, believed) = (relaxing.now.cells.clone(), relaxing.now.merit.cost);
                     relaxing.regrid(&mut newton, [&mesh, &finer], cells, allowed_error(task, believed, spread));
@@ -95,7 +100,7 @@ impl<'a> Coarse<'a> {
             }
         }
         relaxing.now.merit = Merit::BLOWN;
-        Self { relaxing, mesh, ending: Ending::default() }
+        Self { relaxing, mesh, ending: Ending::default(), spread }
     }
 
     fn merit(&self) -> Merit {

@@ -3,7 +3,8 @@
 use super::cell::Cell;
 use super::program::Relaxing;
 use super::refine::Gains;
-use super::{Coarse, ROUGHLY, Relaxation, allowed_error, descend, settle};
+use super::spread::local_spread;
+use super::{ABOUT_ZERO, Coarse, ROUGHLY, Relaxation, allowed_error, descend, settle};
 use crate::solve::Refusal;
 use crate::solve::mesh::{Mesh, breaks, cell_edges};
 use crate::solve::newton::Newton;
@@ -121,7 +122,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         task.note("relax", first.now.merit.cost, Gains::of(task, &first).lowest, None);
     }
 
-    let solve = |cells: Vec<Cell>| Coarse::from(task, mesh, cells, spread);
+    let solve = |cells: Vec<Cell>| tamed(task, Coarse::from(task, mesh, cells, spread));
     let greedy = |cells: usize, width: usize| {
         let found = Beam::new(task, Some(mesh), Rules::new(task.problem, &[]), cells, width).run().ok()?;
         Some(cells_of(task, mesh, found.first()?))
@@ -140,7 +141,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
             .fold(0, |best, place| if solved[place].merit().beats(&solved[best].merit(), 0.0) { place } else { best })
     };
     let leader = solved[best(&solved)].merit();
-    let apart = 100.0 * allowed_error(task, leader.cost, 1e3 * spread.unwrap_or(0.0));
+    let apart = 100.0 * allowed_error(task, leader.cost, 1e3 * solved[best(&solved)].spread);
     if solved.iter().any(|other| !other.is_good() || leader.beats(&other.merit(), apart)) && task.stop().is_none() {
         let count = if task.width() > 24 { 2 } else { EXTRA_STARTS };
         let searched = [(4, 32), (16, 48)].into_iter().filter_map(|(fineness, width)| {
@@ -150,14 +151,26 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         let starts = (0..count).map(|seed| scattered(task, &edges, seed)).chain(searched).collect();
         solved.extend(task.map(starts, solve));
     }
-    let Coarse { relaxing, mesh, ending } = solved.swap_remove(best(&solved));
+    let Coarse { relaxing, mesh, ending, spread } = solved.swap_remove(best(&solved));
     let cost = relaxing.now.merit.cost;
     if !cost.is_finite() {
         return Ok(None);
     }
-    let spread = [constant.1 - cost, spread.unwrap_or(0.0), cost.abs(), 1.0]
-        .into_iter()
-        .find(|size| size.is_normal() && *size > 0.0)
-        .unwrap_or(1.0);
-    settle(task, mesh, relaxing, ending.converged, spread.min(1e3 * cost.abs().max(1e-3 * spread))).map(Some)
+    let sizes = [constant.1 - cost, spread, cost.abs()];
+    let mut spread = sizes.into_iter().find(|size| size.is_normal() && *size > 0.0).unwrap_or(1.0);
+    if cost.abs() < ABOUT_ZERO * spread {
+        spread = local_spread(task, &relaxing.now.trajectory).map_or(spread, |local| local.min(spread));
+    }
+    settle(task, mesh, relaxing, ending.converged, spread).map(Some)
+}
+
+/// In an unstable system the starts cost vastly more than the optimum, and a tolerance taken from them stops too early.
+fn tamed<'a>(task: &'a Task<'a>, mut coarse: Coarse<'a>) -> Coarse<'a> {
+    for _ in 0..4 {
+        let seems_zero = coarse.merit().cost.abs() < ABOUT_ZERO * coarse.spread;
+        let local = seems_zero.then(|| local_spread(task, &coarse.relaxing.now.trajectory)).flatten();
+        let Some(local) = local.filter(|&local| local < 0.01 * coarse.spread) else { break };
+        coarse = Coarse::from(task, &coarse.mesh, coarse.relaxing.now.cells, Some(local));
+    }
+    coarse
 }

@@ -108,7 +108,7 @@ impl<'a> Search<'a> {
             let excess = (retiming.now.merit.cost - self.floor).abs().max(100.0 * tolerance);
             let goal = Goal {
                 tolerance,
-                relative: 0.0,
+                relative: tolerance / self.tolerance * 0.01 * self.task.gap.clamp(1e-7, 1e-3),
                 hopeless_above,
                 expected: Some(excess),
                 iterations: 60 + self.task.problem.jumps.len().min(60),

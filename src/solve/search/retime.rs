@@ -97,6 +97,8 @@ impl<'a> Retiming<'a> {
         timing.project(&mut self.times, tolerance);
         std::mem::swap(&mut self.now.plan, &mut plan);
         self.timing = timing;
+        // The contacts' event numbers belong to the old plan.
+        self.now.duals.path.iter_mut().for_each(|contact| contact.event = None);
         self.restart();
         self.finish(Vec::from_iter(0..self.times.len()), self.now.plan.first);
         self.accept();

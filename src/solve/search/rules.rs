@@ -71,6 +71,14 @@ impl<'a> Rules<'a> {
             })
     }
 
+    /// Whether they keep every variable from switching as often as the search could make it.
+    pub fn limit_chatter(&self) -> bool {
+        let limits = |value: &ValueRules| {
+            value.price > 0.0 || !value.caps.is_empty() || value.least > 5e-4 * self.problem.horizon
+        };
+        self.values.iter().all(|values| values.iter().any(limits))
+    }
+
     pub fn dwell(&self, variable: usize, digit: usize, start: f64) -> Dwell {
         let value = &self.values[variable][digit];
         Dwell { free_from: start + value.least, due: start + value.most }
