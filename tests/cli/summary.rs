@@ -1,0 +1,71 @@
+//! The summary that a person reads.
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::support::{Folder, MSD, Ran, TANK};
+
+#[test]
+fn the_strip_the_chart_and_the_rows_show_the_schedule() {
+    let folder = Folder::with_model(&TANK.replace("u - x", "2 * u - 1"));
+    folder.write("plan.csv", "start,u\n0,1\n2,0\n3,1\n3.01,0");
+    let mut simulate = folder.command(MSD);
+    simulate.args(["simulate", "model.msd", "--schedule", "plan.csv"]).env("COLUMNS", "53");
+    let summary = Ran::from(simulate.output().unwrap()).exits(0).prints("with 3 switches").stdout;
+    let line = |start: &str| summary.lines().find(|line| line.starts_with(start)).unwrap();
+    assert_eq!(line("u "), format!("u {}{}▒{} ▁ 0  █ 1", "█".repeat(20), "▁".repeat(10), "▁".repeat(9)));
+    let upper_half: Vec<char> = line("x ").chars().skip(2).collect();
+    assert_eq!([0, 19, 39].map(|cell| upper_half[cell]), [' ', '█', ' '], "the level peaks at half time");
+    assert!(
+        summary.ends_with("start  end   u\n0      2     1\n2      3     0\n3      3.01  1\n3.01   4     0\n"),
+        "{summary}"
+    );
+}
+
+#[test]
+fn a_long_schedule_is_abridged() {
+    let plan: String = (0..400).map(|row| format!("{},{}\n", f64::from(row) / 100.0, row % 2)).collect();
+    let ran = Folder::with_model(TANK).fed("simulate model.msd --schedule -", &format!("start,u\n{plan}"));
+    assert!(
+        ran.exits(0).prints("399 switches").prints("388 rows left out").prints("\n3.99 ").stdout.lines().count() < 30
+    );
+}
+
+#[test]
+fn short_times_share_one_power_of_ten() {
+    let folder = Folder::with_example("buck_converter");
+    let ran = folder.fed("simulate buck_converter.msd --schedule -", "start,gate\n0,1\n0.00004,0\n0.00015,1");
+    ran.exits(0).prints("40e-6   150e-6  0\n150e-6  400e-6  1");
+}
+
+#[test]
+fn the_gap_is_worded_with_care() {
+    let run = |extra: &str, flags: &str| {
+        Folder::with_model(&format!("{TANK}{extra}")).msd(&format!("run model.msd {flags}")).exits(0)
+    };
+    run("", "").prints("within the 0.1% asked for").prints("a lower bound only where the relaxed optimum is global");
+    run("max_switches 1", "").prints("The 0.1% asked for is not reached").prints("drops the switching rules");
+    run("", "--gap 0").prints("stalled").prints("the 0% asked for is not reached").complains("gap-not-reached");
+    run("", "--set x=0.5").prints("The relaxed cost is about zero");
+    assert!(!run("", "--method armijo --iterations 3").prints("D = -").stdout.contains("gap"));
+}
+
+#[test]
+fn no_line_is_wider_than_a_narrow_terminal() {
+    let folder = Folder::with_example("heated_rod");
+    folder.write("model.msd", TANK.replace('x', "液位_of_the_tank_with_a_long_name"));
+    for arguments in
+        ["run heated_rod.msd --gap 0.01", "run model.msd --out out", "tradeoff model.msd --gap 0.1", "example"]
+    {
+        for width in [20, 39, 40, 72] {
+            let output = folder.command(MSD).args(arguments.split(' ')).env("COLUMNS", width.to_string()).output();
+            let text = Ran::from(output.unwrap()).exits(0).stdout;
+            assert!(text.lines().all(|line| line.width() <= width), "wider than {width}:\n{text}");
+        }
+    }
+}
+
+#[test]
+fn a_pipe_gets_neither_colour_nor_progress() {
+    let ran = Folder::with_model(TANK).msd("run model.msd").exits(0);
+    assert!(ran.stderr.is_empty() && !ran.stdout.contains('\u{1b}'), "{ran:?}");
+}
