@@ -53,3 +53,8 @@ pub use diagnostic::{Diagnostic, Error};
 pub use settings::{Method, Select, Settings};
 pub use solve::{Progress, Status};
 pub use system::Integrator;
+
+/// Makes the manual's Rust examples tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
