@@ -21,7 +21,7 @@ pub use tradeoff::TradeoffReport;
 
 use crate::diagnostic::{Diagnostic, short};
 use crate::solve::Outcome;
-use crate::system::Problem;
+use crate::system::{Problem, Variable};
 use crate::{Model, Solution};
 
 /// The name and the text of each file that `--out` writes.
@@ -99,6 +99,12 @@ impl<'a> Report<'a> {
     fn name(&self) -> String {
         model_name(self.model)
     }
+}
+
+/// A variable's value for a reader, who has no use for all the digits of a third.
+fn label(variable: &Variable, digit: usize) -> String {
+    let whole = variable.label(digit);
+    if variable.is_switch() && whole.len() > 12 { short(variable.values[digit]) } else { whole }
 }
 
 fn model_name(model: &Model) -> String {

@@ -3,7 +3,7 @@
 use super::margins::{Standing, standings};
 use super::markup::{escaped, prose};
 use super::plot::{self, Figure};
-use super::{Report, Trace, file_name, verdict};
+use super::{Report, Trace, file_name, label, verdict};
 use crate::diagnostic::{Diagnostic, rounded, short};
 use crate::system::Run;
 
@@ -137,7 +137,7 @@ fn schedule(report: &Report) -> String {
     let names = variables.iter().map(|variable| escaped(&variable.name));
     let header: Vec<String> = ["start", "end", "length"].map(String::from).into_iter().chain(names).collect();
     let row = |run: &Run| {
-        let values = variables.iter().map(|variable| escaped(&variable.label(variable.digit(run.mode))));
+        let values = variables.iter().map(|variable| escaped(&label(variable, variable.digit(run.mode))));
         [run.start, run.end, run.length()].map(|time| report.time(time)).into_iter().chain(values).collect()
     };
     table(&header, report.outcome.schedule.runs().iter().map(row), "schedule.csv")

@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::text::{cut, padded, spread, table, wrapped};
-use super::{Report, Screen, Trace, verdict};
+use super::{Report, Screen, Trace, label, verdict};
 use crate::diagnostic::{counted, rounded};
 use crate::solve::Status;
 use crate::system::{Run, Timeline, Variable};
@@ -103,7 +103,7 @@ fn block(variable: &Variable, digit: usize) -> char {
 }
 
 fn key(variable: &Variable) -> String {
-    let entry = |digit: usize| format!("{} {}", block(variable, digit), variable.label(digit));
+    let entry = |digit: usize| format!("{} {}", block(variable, digit), label(variable, digit));
     let count = variable.values.len();
     if count < BLOCKS.len() {
         return (0..count).map(entry).collect::<Vec<_>>().join("  ");
@@ -134,7 +134,7 @@ fn strip(own: &Timeline, variable: &Variable, cells: usize) -> String {
 fn rows(report: &Report, width: usize) -> String {
     let (variables, runs) = (&report.problem.modes.variables, report.outcome.schedule.runs());
     let row = |run: &Run| {
-        let values = variables.iter().map(|variable| variable.label(variable.digit(run.mode)));
+        let values = variables.iter().map(|variable| label(variable, variable.digit(run.mode)));
         [report.time(run.start), report.time(run.end)].into_iter().chain(values).collect::<Vec<String>>()
     };
     let names = variables.iter().map(|variable| variable.name.clone());

@@ -21,9 +21,23 @@ pub fn cut(text: &str, width: usize) -> String {
     text.chars().take_while(fits).chain(['…']).collect()
 }
 
+/// Like [`cut`], but keeps the end too, where long names tend to differ.
+pub fn abridged(name: &str, width: usize) -> String {
+    if name.width() <= width {
+        return name.into();
+    }
+    let mut used = 0;
+    let fits = |&(_, letter): &(usize, char)| {
+        used += letter.width().unwrap_or(1);
+        used <= width / 3
+    };
+    let tail = &name[name.char_indices().rev().take_while(fits).last().map_or(name.len(), |(at, _)| at)..];
+    cut(name, width - tail.width()) + tail
+}
+
 /// Exactly `width` columns.
 pub fn padded(text: &str, width: usize) -> String {
-    let text = cut(text, width);
+    let text = abridged(text, width);
     format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
 }
 
@@ -55,4 +69,16 @@ pub fn table(rows: &[Vec<String>], width: usize) -> String {
 pub fn spread(total: usize, count: usize) -> Vec<usize> {
     let count = count.min(total);
     (0..count).map(|place| place * (total - 1) / (count - 1).max(1)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::abridged;
+
+    #[test]
+    fn an_abridged_name_keeps_both_ends() {
+        assert_eq!(abridged("compressor_12", 13), "compressor_12");
+        assert_eq!(abridged("compressor_12", 9), "compr…_12");
+        assert_eq!(abridged("液位液位液位", 7), "液位…位");
+    }
 }

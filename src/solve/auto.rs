@@ -14,7 +14,6 @@ use crate::system::{Simulation, Sparse, Timeline};
 /// The first mesh has at least this many steps.
 pub const FEWEST_STEPS: usize = 24;
 
-
 /// What every search starts from.
 pub struct Groundwork {
     pub mesh: Mesh,

@@ -73,6 +73,17 @@ fn the_plot_labels_its_states_modes_and_bounds() {
 }
 
 #[test]
+fn chatter_is_drawn_paler_than_one_long_run() {
+    let folder = Folder::with_model(TANK);
+    let plan: String = (0..4000).map(|row| format!("{},{}\n", 2.0 + f64::from(row) / 2000.0, row % 2)).collect();
+    folder.fed("simulate model.msd --schedule - --out out", &format!("start,u\n0,1\n{plan}")).exits(0);
+    let svg = folder.read("out/plot.svg");
+    let drawing = roxmltree::Document::parse(&svg).unwrap();
+    let strengths = drawing.descendants().filter_map(|node| node.attribute("opacity")?.parse::<f64>().ok());
+    assert!(strengths.filter(|strength| (0.45..0.6).contains(strength)).count() > 100);
+}
+
+#[test]
 fn the_report_holds_each_part() {
     let folder = Folder::with_example("heat_pump");
     folder.msd("run heat_pump.msd --set room=21 --out out").exits(0);

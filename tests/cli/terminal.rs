@@ -52,7 +52,7 @@ fn the_summary_fits_the_terminal() {
 #[test]
 fn ctrl_c_gives_the_best_valid_schedule_so_far() {
     let folder = Folder::with_example("double_tank");
-    // So fine a step makes either method take minutes.
+    // So fine a step makes either method far outlast the wait for the progress line.
     for method in ["auto --gap 0", "armijo --iterations 100000"] {
         let arguments = format!("run double_tank.msd --step 1e-4 --method {method} --out out");
         interrupt(&folder, &arguments).exits(130).prints("This is the best valid schedule found so far.");

@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 use super::canvas::{self, Canvas};
 use super::{Axis, Curve, Drawing, Figure, Hover, Lane, Map, MapHover, Panel, Point};
 use crate::diagnostic::rounded;
-use crate::report::text::{cut, spread, wrapped};
+use crate::report::text::{abridged, cut, spread, wrapped};
 
 const WIDTH: f64 = 880.0;
 const RIGHT: f64 = WIDTH - 28.0;
@@ -143,33 +143,44 @@ impl Figure {
         20.0 + LETTER * letters.unwrap_or(0).clamp(4, LABEL_LETTERS) as f64
     }
 
-    /// A lane's stretches from left to right. Those too close to tell apart are one.
-    fn spans(&self, lane: &Lane, area: Area) -> Vec<(f64, f64)> {
+    /// A lane's stretches from left to right, each with its strength. Those too close to tell apart are one, as strong
+    /// as the share of it that they fill, so that chatter does not look like one long run.
+    fn spans(&self, lane: &Lane, area: Area) -> impl Iterator<Item = (f64, f64, f64)> {
         let x = |at: f64| area.x(self.axis.fraction(at));
-        let mut spans: Vec<(f64, f64)> = lane.stretches.iter().map(|&(from, to)| (x(from), x(to))).collect();
+        let span = |&(from, to): &(f64, f64)| (x(from), x(to), x(to) - x(from));
+        let mut spans: Vec<(f64, f64, f64)> = lane.stretches.iter().map(span).collect();
         spans.dedup_by(|next, kept| {
-            let joins = next.0 - kept.1 < 0.15;
-            kept.1 = if joins { next.1 } else { kept.1 };
+            let joins = next.0 - kept.1 < 0.5 && next.1 - kept.0 < 2.0;
+            *kept = if joins { (kept.0, next.1, kept.2 + next.2) } else { *kept };
             joins
         });
+        let strength = |filled: f64, width: f64| if width > 0.0 { (filled / width).clamp(0.2, 1.0) } else { 1.0 };
         spans
+            .into_iter()
+            .map(move |(from, to, filled)| (from, to, (100.0 * strength(filled, to - from)).round() / 100.0))
     }
 
     fn draw_lanes(&self, canvas: &Canvas, area: Area) {
         for (row, lane) in self.lanes.iter().enumerate() {
             let (top, bottom) = (area.top + LANE * row as f64 + 2.0, area.top + LANE * (row + 1) as f64 - 2.0);
-            canvas.text(&cut(&lane.label, LABEL_LETTERS), (area.left - 8.0, 0.5 * (top + bottom)), Right, FONT, INK);
+            canvas.text(
+                &abridged(&lane.label, LABEL_LETTERS),
+                (area.left - 8.0, 0.5 * (top + bottom)),
+                Right,
+                FONT,
+                INK,
+            );
             canvas.rectangle((area.left, top), (RIGHT, bottom), INK.mix(0.05));
-            for (from, to) in self.spans(lane, area) {
-                canvas.rectangle((from, top), (to, bottom), colour_of(lane).into());
+            for (from, to, strength) in self.spans(lane, area) {
+                canvas.rectangle((from, top), (to, bottom), colour_of(lane).mix(strength));
             }
         }
     }
 
     fn draw_curve(&self, canvas: &Canvas, area: Area, curve: &Curve) {
         for lane in self.lanes.iter().filter(|lane| lane.shades) {
-            for (from, to) in self.spans(lane, area) {
-                canvas.rectangle((from, area.top), (to, area.bottom), colour_of(lane).mix(0.2));
+            for (from, to, strength) in self.spans(lane, area) {
+                canvas.rectangle((from, area.top), (to, area.bottom), colour_of(lane).mix(0.2 * strength));
             }
         }
         let axis = curve.axis();
@@ -241,7 +252,7 @@ fn draw_map(canvas: &Canvas, area: Area, map: &Map) {
     area.frame(canvas);
     for row in spread(map.rows.len(), 4) {
         let y = area.y((row as f64 + 0.5) / map.rows.len() as f64);
-        canvas.text(&cut(&map.rows[row].0, LABEL_LETTERS), (area.left - 8.0, y), Right, FONT, INK);
+        canvas.text(&abridged(&map.rows[row].0, LABEL_LETTERS), (area.left - 8.0, y), Right, FONT, INK);
     }
     let (middle, greatest) = (area.top - 11.0, rounded(high, 4));
     canvas.text(&cut(&map.label, 40), (area.left, middle), Left, FONT + 1.0, INK);

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::{Axis, Curve, Figure, Lane, Map, Panel, Point};
 use crate::diagnostic::{counted, rounded, short};
 use crate::report::text::{cut, spread};
-use crate::report::{Report, Trace, verdict};
+use crate::report::{Report, Trace, label, verdict};
 use crate::solve::{Progress, Tradeoff};
 use crate::system::{Sample, Sparse, Variable};
 
@@ -131,16 +131,20 @@ fn over_time(report: &Report, title: String) -> Figure {
 
 /// An on/off switch has one lane, for its larger value. Only the first variable shades the curves.
 fn lanes(variable: &Variable, mut stretches: BTreeMap<usize, Vec<(f64, f64)>>, place: usize) -> Vec<Lane> {
+    let name = |digit: usize| match variable.is_switch() {
+        true => format!("{} = {}", variable.name, label(variable, digit)),
+        false => label(variable, digit),
+    };
     if let (true, &[first, second]) = (variable.is_switch(), &variable.values[..]) {
         let on = usize::from(second > first);
         let stretches = stretches.remove(&on).unwrap_or_default();
-        return vec![Lane { label: variable.describe(on), stretches, colour: place + 1, shades: place == 0 }];
+        return vec![Lane { label: name(on), stretches, colour: place + 1, shades: place == 0 }];
     }
     // A switch rests at 0, wherever that stands among its values.
     let resting = stretches.keys().position(|&digit| variable.values[digit] == 0.0).unwrap_or(0);
     let lane = |(row, (digit, stretches)): (usize, _)| {
         let colour = if row == resting { 0 } else { row + usize::from(row < resting) };
-        Lane { label: variable.describe(digit), stretches, colour, shades: place == 0 && colour > 0 }
+        Lane { label: name(digit), stretches, colour, shades: place == 0 && colour > 0 }
     };
     stretches.into_iter().enumerate().map(lane).collect()
 }
