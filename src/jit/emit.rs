@@ -223,6 +223,7 @@ impl<'a> Emitter<'a> {
             return self.call(function as *const (), &[a]);
         }
         match operator {
+            Unary::Frozen => a,
             Unary::Neg => self.builder.ins().fneg(a),
             Unary::Sqrt => self.builder.ins().sqrt(a),
             Unary::Abs => self.builder.ins().fabs(a),

@@ -11,6 +11,7 @@ mod derive;
 mod emit;
 mod kernel;
 mod runtime;
+mod soften;
 mod tape;
 #[cfg(test)]
 mod tests;
@@ -20,7 +21,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 pub use cache::CodeCache;
 
 use crate::diagnostic::{Code, Diagnostic, clipped};
-use crate::model::Checked;
+use crate::model::{Checked, Equations};
 use crate::symbolic::{Depends, Graph, Id};
 use crate::system::{At, Dynamics, Entries, Integrator, Mode, Pure, Sparse, Stepper};
 use derive::Matrix;
@@ -41,7 +42,12 @@ struct Function {
 }
 
 pub struct Compiled {
-    pub model: Checked,
+    pub model: Arc<Checked>,
+    /// The model's own, unless they are softened.
+    equations: Equations,
+    /// The kinks and jumps of the model's own equations.
+    corners: Vec<Id>,
+    has_jumps: OnceLock<bool>,
     pub cache: Arc<CodeCache>,
     /// A copy of the model's graph, which grows by each derivative.
     graph: Mutex<Graph>,
@@ -49,6 +55,7 @@ pub struct Compiled {
     pullback: OnceLock<Kernel>,
     path_motion: OnceLock<Kernel>,
     lets: OnceLock<Kernel>,
+    corner_arguments: OnceLock<Kernel>,
     state_sweeps: [OnceLock<Kernel>; 2],
     costate_sweeps: [OnceLock<Kernel>; 2],
     is_small: bool,
@@ -60,12 +67,21 @@ impl Compiled {
             Diagnostic::new(Code::Unsupported, format!("cannot make machine code for this processor: {reason}"))
                 .advise("use an x86-64, AArch64, RISC-V or s390x machine")
         })?;
-        let graph = model.graph.clone();
-        let is_small = model.equations.rates.len() <= WHOLE_SWEEP_OPERATIONS / 8
-            && graph.reachable(&model.equations.rates, |id| graph.depends(id, Depends::MOTION)).len()
+        let (graph, equations) = (model.graph.clone(), model.equations.clone());
+        let corners = soften::corners(&graph, &equations);
+        Ok(Self::of(Arc::new(model), graph, equations, corners, cache))
+    }
+
+    fn of(model: Arc<Checked>, graph: Graph, equations: Equations, corners: Vec<Id>, cache: Arc<CodeCache>) -> Self {
+        let is_small = equations.rates.len() <= WHOLE_SWEEP_OPERATIONS / 8
+            && graph.reachable(&equations.rates, |id| graph.depends(id, Depends::MOTION)).len()
                 <= WHOLE_SWEEP_OPERATIONS;
-        Ok(Self {
+        Self {
             model,
+            equations,
+            corners,
+            corner_arguments: OnceLock::new(),
+            has_jumps: OnceLock::new(),
             cache,
             graph: Mutex::new(graph),
             functions: Default::default(),
@@ -75,7 +91,7 @@ impl Compiled {
             state_sweeps: Default::default(),
             costate_sweeps: Default::default(),
             is_small,
-        })
+        }
     }
 
     /// Fails if the system refused to compile or run a kernel. What was computed since is then not to be trusted.
@@ -112,19 +128,18 @@ impl Compiled {
 
     fn first(&self, function: Sparse) -> Option<&Matrix> {
         let derive = || {
-            self.cache
-                .timed(|| derive::jacobian(&mut self.graph(), self.model.equations.outputs(function), self.states()))
+            self.cache.timed(|| derive::jacobian(&mut self.graph(), self.equations.outputs(function), self.states()))
         };
         self.functions[function as usize].first.get_or_init(derive).as_ref()
     }
 
     fn second(&self, function: Sparse) -> Option<&Matrix> {
-        let derive = || self.cache.timed(|| derive::hessian(&mut self.graph(), self.model.equations.outputs(function)));
+        let derive = || self.cache.timed(|| derive::hessian(&mut self.graph(), self.equations.outputs(function)));
         self.functions[function as usize].second.get_or_init(derive).as_ref()
     }
 
     fn values_kernel(&self, function: Sparse) -> &Kernel {
-        let equations = &self.model.equations;
+        let equations = &self.equations;
         self.kernel(&self.functions[function as usize].values, Form::Point, |_| {
             [equations.outputs(function), equations.sides(function)].concat()
         })
@@ -135,7 +150,7 @@ impl Compiled {
         let slot = &self.functions[function as usize].jacobian;
         slot.get().unwrap_or_else(|| {
             let entries = self.first(function).map_or(&[][..], |matrix| &matrix.values);
-            self.kernel(slot, Form::Point, |_| [self.model.equations.outputs(function), entries].concat())
+            self.kernel(slot, Form::Point, |_| [self.equations.outputs(function), entries].concat())
         })
     }
 
@@ -149,13 +164,13 @@ impl Compiled {
     }
 
     fn state_sweep(&self, integrator: Integrator) -> &Kernel {
-        let outputs = |graph: &mut Graph| derive::step(graph, &self.model.equations.rates, integrator);
+        let outputs = |graph: &mut Graph| derive::step(graph, &self.equations.rates, integrator);
         self.kernel(&self.state_sweeps[integrator as usize], Form::Forward, outputs)
     }
 
     fn costate_sweep(&self, integrator: Integrator) -> &Kernel {
         self.kernel(&self.costate_sweeps[integrator as usize], Form::Backward, |graph| {
-            let step = derive::step(graph, &self.model.equations.rates, integrator);
+            let step = derive::step(graph, &self.equations.rates, integrator);
             derive::pullback(graph, &step, step.len())
         })
     }
@@ -187,12 +202,12 @@ impl Dynamics for Compiled {
     }
 
     fn pullback(&self, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
-        let outputs = |graph: &mut Graph| derive::pullback(graph, &self.model.equations.rates, self.states());
+        let outputs = |graph: &mut Graph| derive::pullback(graph, &self.equations.rates, self.states());
         self.kernel(&self.pullback, Form::Point, outputs).evaluate(self, mode, at, state, weights, out);
     }
 
     fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]) {
-        let outputs = |graph: &mut Graph| derive::motion(graph, &self.model.equations.path);
+        let outputs = |graph: &mut Graph| derive::motion(graph, &self.equations.path);
         self.kernel(&self.path_motion, Form::Point, outputs).evaluate(self, mode, at, state, velocity, out);
     }
 
@@ -223,6 +238,30 @@ impl Dynamics for Compiled {
             true => self.costate_sweep(integrator).sweep(self, mode, times, states, costates),
             false => stepper.sweep_costate(&mut Pure(self, mode), integrator, times, states, costates),
         }
+    }
+
+    fn corners(&self) -> usize {
+        self.corners.len()
+    }
+
+    fn has_jumps(&self) -> bool {
+        *self.has_jumps.get_or_init(|| soften::has_jumps(&self.model.graph, &self.model.equations))
+    }
+
+    fn corner_arguments(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
+        let outputs = |graph: &mut Graph| {
+            self.corners.iter().map(|&corner| soften::argument(graph, self.model.graph.node(corner))).collect()
+        };
+        self.kernel(&self.corner_arguments, Form::Point, outputs).evaluate(self, mode, at, state, &[], out);
+    }
+
+    fn softened(&self, widths: &[f64]) -> Option<Box<dyn Dynamics>> {
+        if widths.is_empty() {
+            return None;
+        }
+        let mut graph = self.model.graph.clone();
+        let equations = soften::softened(&mut graph, &self.model.equations, &self.corners, widths);
+        Some(Box::new(Self::of(self.model.clone(), graph, equations, self.corners.clone(), self.cache.clone())))
     }
 
     fn prepare(&self, integrator: Integrator) {

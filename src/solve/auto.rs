@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::armijo::best_constant;
-use super::fallback;
 use super::mesh::Mesh;
 use super::relax::{ABOUT_ZERO, Relaxation, cells_of, relax};
 use super::search::{Beam, Candidate, Plan, Rounding, Rules, Search};
 use super::task::Task;
 use super::{Outcome, Refusal, Status};
+use super::{corners, fallback};
 use crate::system::{Simulation, Sparse, Timeline};
 
 /// The first mesh has at least this many steps.
@@ -76,17 +76,24 @@ pub fn groundwork(task: &Task) -> Result<Groundwork, Refusal> {
 }
 
 pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
-    let Groundwork { mesh, constant, relaxation } = task.while_preparing(|| groundwork(task))?;
-    let Some(mut relaxation) = relaxation else {
+    let Groundwork { mesh, constant, relaxation } = match task.dynamics.corners() {
+        0 => task.while_preparing(|| groundwork(task))?,
+        _ => corners::sharpening(task)?,
+    };
+    let Some(relaxation) = relaxation else {
         return fallback::conclude(task, &mesh, None, &constant.0);
     };
+    task.softened(&relaxation.widths.clone(), task.warm, |task| from_relaxation(task, relaxation, &constant.0))
+}
+
+fn from_relaxation(task: &Task, mut relaxation: Relaxation, constant: &Timeline) -> Result<Outcome, Refusal> {
     let (mut found, mut scale) = (None::<(Candidate, Verified)>, 0.0);
     for round in 0..3 {
         let mut search = Search::new(task, &relaxation, Rules::new(task.problem, &task.problem.rules));
         let rounding = Rounding::new(task, &relaxation);
         let (own_scale, first) = aim(&mut search, &rounding);
         let earlier = found.as_ref().and_then(|(earlier, _)| search.evaluate(earlier.plan.clone()));
-        let best = explore(&search, &rounding, first, earlier, &constant.0);
+        let best = explore(&search, &rounding, first, earlier, constant);
         scale = own_scale;
         found = best.and_then(|best| verify(&mut search, &rounding, best)).or(found);
         // A schedule is a blend too, so one that beats the relaxation shows a better local optimum.
@@ -118,7 +125,7 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
         Some(best) if best.simulation.is_valid() => {
             task.conclude(task.stop().unwrap_or(Status::Solved), best.schedule, best.simulation, Some(&relaxation.mesh))
         }
-        invalid => fallback::conclude(task, &relaxation.mesh, invalid, &constant.0)?,
+        invalid => fallback::conclude(task, &relaxation.mesh, invalid, constant)?,
     };
     report_gap(task, &mut outcome, &relaxation, scale);
     if outcome.status == Status::Solved

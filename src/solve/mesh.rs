@@ -177,6 +177,16 @@ impl Mesh {
         Self::checked(task, &self.times, &lengths, self.fewest).ok().filter(|_| task.settings.step.is_none())
     }
 
+    /// The steps that hold one of `times` in three pieces. The same mesh if the step is fixed.
+    pub fn split_at(&self, task: &Task, times: &[f64]) -> Self {
+        let steps = times.iter().filter(|_| task.settings.step.is_none()).map(|&time| self.position(time).floor());
+        let thirds = steps.flat_map(|step| [1.0, 2.0].map(|third| self.time_at(step + third / 3.0)));
+        let mut times: Vec<f64> = self.times.iter().copied().chain(thirds).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        Self { times, fewest: self.fewest }
+    }
+
     /// A finer mesh, if some step of this one is too long for any mode near `trajectory`.
     pub fn refit(&self, task: &Task, trajectory: &Trajectory, accuracy: Accuracy) -> Result<Option<Self>, Refusal> {
         if task.settings.step.is_some() {

@@ -3,6 +3,8 @@
 mod armijo;
 mod auto;
 mod blend;
+mod corners;
+mod crossing;
 mod fallback;
 mod insertion;
 mod mesh;

@@ -1,7 +1,7 @@
 //! One solve in progress: the problem, the clock, the history and the counts of work.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -35,7 +35,16 @@ pub struct Task<'a> {
     request: Request<'a>,
     pub integrator: Integrator,
     pub gap: f64,
+    /// What `dynamics` has its corners softened by. Empty where it is `exact`.
+    pub widths: &'a [f64],
+    exact: &'a dyn Dynamics,
     started: Instant,
+    shared: Arc<Shared>,
+}
+
+/// What a task has in common with its softened copies.
+#[derive(Default)]
+struct Shared {
     history: Mutex<Vec<Progress>>,
     counts: [AtomicUsize; 3],
     pool: OnceLock<Option<ThreadPool>>,
@@ -56,10 +65,17 @@ impl<'a> Task<'a> {
             integrator: request.settings.integrator.unwrap_or(Integrator::Rk4),
             gap: request.settings.gap.unwrap_or(1e-3),
             started: Instant::now(),
-            history: Mutex::default(),
-            counts: Default::default(),
-            pool: OnceLock::new(),
+            widths: &[],
+            exact: request.dynamics,
+            shared: Arc::default(),
         }
+    }
+
+    /// Does `work` on the system with its corners softened by `widths`. Verification stays exact.
+    pub fn softened<T>(&self, widths: &[f64], warm: Option<(&Relaxation, f64)>, work: impl FnOnce(&Task) -> T) -> T {
+        let soft = self.exact.softened(widths);
+        let request = Request { dynamics: soft.as_deref().unwrap_or(self.exact), warm, ..self.request };
+        work(&Task { request, widths, shared: self.shared.clone(), ..*self })
     }
 
     /// The length of an extended state.
@@ -80,14 +96,14 @@ impl<'a> Task<'a> {
 
     /// Only the thread that leads the solve calls this, so the history does not depend on the threads.
     pub fn note(&self, stage: &'static str, cost: f64, optimality: f64, flipped: Option<f64>) {
-        let mut history = self.history.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut history = self.shared.history.lock().unwrap_or_else(PoisonError::into_inner);
         let progress = Progress { stage, iteration: history.len(), cost, optimality, flipped };
         history.push(progress);
         self.observer.inspect(|observer| observer(&progress));
     }
 
     pub fn count(&self, work: Work) {
-        for (count, amount) in self.counts.iter().zip([work.sweeps, work.steps, work.newton_iterations]) {
+        for (count, amount) in self.shared.counts.iter().zip([work.sweeps, work.steps, work.newton_iterations]) {
             count.fetch_add(amount, Relaxed);
         }
     }
@@ -97,7 +113,7 @@ impl<'a> Task<'a> {
     }
 
     pub fn work(&self) -> Work {
-        let [sweeps, steps, newton_iterations] = self.counts.each_ref().map(|count| count.load(Relaxed));
+        let [sweeps, steps, newton_iterations] = self.shared.counts.each_ref().map(|count| count.load(Relaxed));
         Work { sweeps, steps, newton_iterations }
     }
 
@@ -142,7 +158,7 @@ impl<'a> Task<'a> {
                 .flatten()
         };
         match self.settings.threads {
-            Some(threads) => self.pool.get_or_init(|| build(threads)),
+            Some(threads) => self.shared.pool.get_or_init(|| build(threads)),
             None => SHARED.get_or_init(|| build(std::thread::available_parallelism().map_or(1, usize::from))),
         }
         .as_ref()
@@ -186,7 +202,7 @@ impl<'a> Task<'a> {
     }
 
     pub fn verify(&self, schedule: &Timeline) -> Result<Simulation, Failure> {
-        simulate(self.dynamics, self.problem, schedule, false)
+        simulate(self.exact, self.problem, schedule, false)
     }
 
     pub fn conclude(&self, status: Status, schedule: Timeline, simulation: Simulation, mesh: Option<&Mesh>) -> Outcome {
@@ -205,7 +221,7 @@ impl<'a> Task<'a> {
             wanted_gap: self.gap,
             optimality: gradient.as_ref().map(|gradient| gradient.lowest),
             insertion_gradient: gradient.map_or(Vec::new(), |gradient| gradient.curve()),
-            history: self.history.lock().unwrap_or_else(PoisonError::into_inner).clone(),
+            history: self.shared.history.lock().unwrap_or_else(PoisonError::into_inner).clone(),
             work: self.work(),
             contradiction: None,
             relaxation: None,

@@ -12,6 +12,12 @@ const SEARCHED: usize = 12;
 
 pub fn trace(task: &Task) -> Result<Tradeoff, Refusal> {
     let whole = auto::solve(task)?;
+    let widths = whole.relaxation.as_ref().map_or(Vec::new(), |relaxation| relaxation.widths.clone());
+    task.softened(&widths, task.warm, |task| up_to(task, whole))
+}
+
+/// The curve up to the switches of the `whole` problem's solution.
+fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
     let (problem, relaxed_cost) = (task.problem, whole.relaxed_cost);
     let Some(relaxation) = whole.relaxation.clone().filter(|_| whole.simulation.is_valid()) else {
         let last = whole

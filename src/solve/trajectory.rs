@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::blend::add_scaled;
+use super::crossing::Crossing;
 use super::mesh::Mesh;
 use super::task::Task;
 use crate::system::{At, Mode, Sparse, Stepper, Timeline};
@@ -56,7 +57,12 @@ impl Trajectory {
     /// Goes on in one mode until `to`.
     pub fn advance(&mut self, task: &Task, mesh: &Mesh, mode: Mode, to: f64, stepper: &mut Stepper) {
         let first = self.steps();
-        if to > self.times[first] {
+        if to > self.times[first] && !task.widths.is_empty() {
+            let mut crossing = Crossing::new(task, mode);
+            for &end in mesh.between(self.times[first], to).iter().chain([&to]) {
+                crossing.advance(self, end, stepper);
+            }
+        } else if to > self.times[first] {
             self.times.extend_from_slice(mesh.between(self.times[first], to));
             self.times.push(to);
             self.modes.resize(self.times.len() - 1, mode);

@@ -126,7 +126,7 @@ impl Graph {
                 let lower = self.unary(Unary::Power(exponent - 1), a);
                 self.scale(exponent.into(), lower)
             }
-            Unary::Sign | Unary::Floor | Unary::Not => Id::ZERO,
+            Unary::Sign | Unary::Floor | Unary::Not | Unary::Frozen => Id::ZERO,
         }
     }
 

@@ -24,6 +24,8 @@ pub enum Unary {
     Power(i8),
     /// Its operand, or 0 where that is not finite. Only derivatives use it.
     Finite,
+    /// Its operand, with slope 0. Only softened kinks use it.
+    Frozen,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -93,6 +95,7 @@ impl Unary {
             Self::Power(exponent) => a.powi(exponent.into()),
             Self::Finite if a.is_finite() => a,
             Self::Finite => 0.0,
+            Self::Frozen => a,
         }
     }
 

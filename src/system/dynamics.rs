@@ -89,6 +89,24 @@ pub trait Dynamics: Sync {
         stepper.sweep_costate(&mut Pure(self, mode), integrator, times, states, costates);
     }
 
+    /// How many kinks and jumps the rates and the final cost have in the states.
+    fn corners(&self) -> usize {
+        0
+    }
+
+    /// Whether some state's rate jumps with the state.
+    fn has_jumps(&self) -> bool {
+        false
+    }
+
+    /// Writes for each corner a number that is 0 on it.
+    fn corner_arguments(&self, _mode: Mode, _at: At, _state: &[f64], _out: &mut [f64]) {}
+
+    /// The same system with each corner rounded off, over a width of its argument.
+    fn softened(&self, _widths: &[f64]) -> Option<Box<dyn Dynamics>> {
+        None
+    }
+
     /// Gets second derivatives and sweeps ready, so that another thread can do it ahead of need.
     fn prepare(&self, _integrator: Integrator) {}
 }

@@ -7,6 +7,11 @@ use crate::limits;
 const REQUIREMENT_TOLERANCE: f64 = 1e-5;
 /// No step is longer than the horizon over this, so that a short event is not stepped over.
 const FEWEST_STEPS: f64 = 200.0;
+/// A state that slides along a jump chatters across it, and no step is accurate. Steps of this share of the horizon
+/// follow it to about that relative error.
+const SLIDING_STEP: f64 = 1e-6;
+/// So many tries on end, all shorter than `SLIDING_STEP`, are no single crossing.
+const SLIDING_TRIES: usize = 400;
 /// Numbers kept for the trajectory, beyond those at switches. Past this it is thinned.
 const RECORDED_VALUES: usize = 4 << 20;
 
@@ -224,7 +229,7 @@ impl<'a> Pass<'a> {
         self.watch(mode, at)?;
         let mut first_fault: Option<Sample> = None;
         let shortest = horizon * if self.is_rough { 1e-10 } else { 1e-14 };
-        let mut forced = 0;
+        let (mut forced, mut tries, has_jumps) = (0, 0, self.dynamics.has_jumps());
         while at.time < to {
             let length = self.length.min(horizon / FEWEST_STEPS);
             let end = if at.time + 1.01 * length >= to { to } else { at.time + length };
@@ -233,7 +238,13 @@ impl<'a> Pass<'a> {
                 first_fault.get_or_insert(fault);
                 f64::INFINITY
             });
-            let wanted = length * (0.9 * error.powf(-0.2)).clamp(0.2, 5.0);
+            let is_short = length < 1.5 * SLIDING_STEP * horizon;
+            tries = if length > 30.0 * SLIDING_STEP * horizon { 0 } else { tries + usize::from(is_short) };
+            let slides = has_jumps && tries > SLIDING_TRIES && is_short && error.is_finite() && self.moves_little();
+            let (error, wanted) = match slides {
+                true => (1.0, SLIDING_STEP * horizon),
+                false => (error, length * (0.9 * error.powf(-0.2)).clamp(0.2, 5.0)),
+            };
             self.length = if end == to && error <= 1.0 { wanted.max(self.length) } else { wanted }.max(shortest);
             self.keep_pace(at, mode, end == to && error <= 1.0)?;
             if error > 1.0 && length > 1.5 * shortest {
@@ -255,6 +266,12 @@ impl<'a> Pass<'a> {
             at.time = end;
         }
         Ok(())
+    }
+
+    /// Whether the step just tried is like chatter, and not like the start of an unstable integration.
+    fn moves_little(&self) -> bool {
+        let moves = self.next.iter().zip(&self.state).map(|(next, now)| (next - now).abs());
+        moves.zip(&self.magnitudes).all(|(moved, size)| moved <= 100.0 * SLIDING_STEP * size)
     }
 
     /// Gives up early when the pace so far could not reach the horizon in time.

@@ -29,6 +29,9 @@ pub const ABOUT_ZERO: f64 = 1e-4;
 /// Enough to tell local optima apart.
 const ROUGHLY: Accuracy = Accuracy { state: 3e-3, cost: None };
 
+/// For a corner that has been sharpened. Along it each mode's step has an error that no finer mesh removes.
+const STABLY: Accuracy = Accuracy { state: f64::INFINITY, cost: None };
+
 #[derive(Clone, Debug)]
 pub struct Relaxation {
     pub cells: Vec<Cell>,
@@ -42,6 +45,8 @@ pub struct Relaxation {
     pub yardstick: Yardstick,
     /// About how much the cost differs between poor and good schedules.
     pub spread: f64,
+    /// What the corners were softened by.
+    pub widths: Vec<f64>,
 }
 
 /// The error that the relaxed cost may have.
@@ -135,9 +140,12 @@ fn settle(
             break;
         }
         let allowed = allowed_error(task, merit.cost, spread);
-        let accuracy = Accuracy {
-            state: if task.problem.has_requirements() { 1e-5 } else { 1e-3 },
-            cost: Some((0.5 * allowed.max(1e-9 * spread), &relaxing.costates.after)),
+        let accuracy = match task.warm.is_some() && !task.widths.is_empty() {
+            true => STABLY,
+            false => Accuracy {
+                state: if task.problem.has_requirements() { 1e-5 } else { 1e-3 },
+                cost: Some((0.5 * allowed.max(1e-9 * spread), &relaxing.costates.after)),
+            },
         };
         let finer = if mesh_checks == round && round < 5 {
             mesh.refit(task, &relaxing.now.trajectory, accuracy)?
@@ -187,10 +195,15 @@ fn settle(
         duals,
         yardstick,
         spread,
+        widths: task.widths.into(),
     })
 }
 
 impl Relaxation {
+    pub fn allowed_error(&self, task: &Task) -> f64 {
+        allowed_error(task, self.merit.cost, self.spread)
+    }
+
     /// Solves again from other cells, such as those of a schedule that has beaten this relaxation.
     pub fn again(&self, task: &Task, mesh: Mesh, cells: Vec<Cell>) -> Result<Self, Refusal> {
         let coarse = Coarse::from(task, &mesh, cells, Some(self.spread));
