@@ -26,6 +26,7 @@ use crate::symbolic::{Depends, Graph, Id};
 use crate::system::{At, Dynamics, Entries, Integrator, Mode, Pure, Sparse, Stepper};
 use derive::Matrix;
 use kernel::Kernel;
+use soften::Corner;
 use tape::Form;
 
 /// Up to this many operations in the rates, a whole sweep is one function. Beyond it, compiling costs more than it saves.
@@ -46,7 +47,7 @@ pub struct Compiled {
     /// The model's own, unless they are softened.
     equations: Equations,
     /// The kinks and jumps of the model's own equations.
-    corners: Vec<Id>,
+    corners: Vec<Corner>,
     has_jumps: OnceLock<bool>,
     pub cache: Arc<CodeCache>,
     /// A copy of the model's graph, which grows by each derivative.
@@ -72,7 +73,13 @@ impl Compiled {
         Ok(Self::of(Arc::new(model), graph, equations, corners, cache))
     }
 
-    fn of(model: Arc<Checked>, graph: Graph, equations: Equations, corners: Vec<Id>, cache: Arc<CodeCache>) -> Self {
+    fn of(
+        model: Arc<Checked>,
+        graph: Graph,
+        equations: Equations,
+        corners: Vec<Corner>,
+        cache: Arc<CodeCache>,
+    ) -> Self {
         let is_small = equations.rates.len() <= WHOLE_SWEEP_OPERATIONS / 8
             && graph.reachable(&equations.rates, |id| graph.depends(id, Depends::MOTION)).len()
                 <= WHOLE_SWEEP_OPERATIONS;
@@ -249,9 +256,7 @@ impl Dynamics for Compiled {
     }
 
     fn corner_arguments(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
-        let outputs = |graph: &mut Graph| {
-            self.corners.iter().map(|&corner| soften::argument(graph, self.model.graph.node(corner))).collect()
-        };
+        let outputs = |graph: &mut Graph| self.corners.iter().map(|&corner| soften::argument(graph, corner)).collect();
         self.kernel(&self.corner_arguments, Form::Point, outputs).evaluate(self, mode, at, state, &[], out);
     }
 

@@ -8,6 +8,16 @@ use crate::symbolic::{Binary, Depends, Graph, Id, Node, Unary};
 /// Widths are parameters numbered from here, so that each width runs the same machine code.
 const FIRST_WIDTH: usize = 1 << 31;
 
+/// A table with more knots than this is smooth enough as it is.
+const MOST_KNOTS: usize = 16;
+
+#[derive(Clone, Copy)]
+pub struct Corner {
+    node: Id,
+    /// Which of its knots, if the node reads a table.
+    knot: usize,
+}
+
 /// The rates, then the final cost. Requirements stay as they are.
 fn roots(equations: &Equations) -> Vec<Id> {
     equations.rates.iter().chain(equations.end.last()).copied().collect()
@@ -19,15 +29,19 @@ fn moving(graph: &Graph, roots: &[Id]) -> Vec<Id> {
 
 /// Whether a state's rate jumps with the state, so that the state may slide along the jump.
 pub fn has_jumps(graph: &Graph, equations: &Equations) -> bool {
-    moving(graph, &equations.rates[..equations.rates.len() - 1]).into_iter().any(|id| is_jump(graph.node(id)))
+    let jumps = |id: Id| match graph.node(id) {
+        Node::Lookup(table, ..) => !graph.tables[table as usize].linear,
+        node => is_jump(node),
+    };
+    moving(graph, &equations.rates[..equations.rates.len() - 1]).into_iter().any(jumps)
 }
 
 fn is_jump(node: Node) -> bool {
     matches!(node, Node::Unary(Unary::Sign, _) | Node::Binary(Binary::Less | Binary::LessEq, ..))
 }
 
-/// The nodes that need softening, in the graph's order.
-pub fn corners(graph: &Graph, equations: &Equations) -> Vec<Id> {
+/// The corners that need softening, with those of one node together.
+pub fn corners(graph: &Graph, equations: &Equations) -> Vec<Corner> {
     let roots = roots(equations);
     // The nodes whose kink would show in a root's slope.
     let mut exposed: FxHashSet<Id> = roots.iter().copied().collect();
@@ -35,13 +49,19 @@ pub fn corners(graph: &Graph, equations: &Equations) -> Vec<Id> {
     for id in moving(graph, &roots).into_iter().rev() {
         let node = graph.node(id);
         let is_kink = matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..));
-        found.extend((is_jump(node) || is_kink && exposed.contains(&id)).then_some(id));
+        let count = match node {
+            Node::Lookup(table, ..) => {
+                Some(graph.tables[table as usize].knots.len()).filter(|&knots| knots <= MOST_KNOTS)
+            }
+            _ => (is_jump(node) || is_kink && exposed.contains(&id)).then_some(1),
+        };
+        found.extend((0..count.unwrap_or(0)).map(|knot| Corner { node: id, knot }));
         let passes_on = matches!(node, Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Mul | Binary::Div, ..));
         if exposed.contains(&id) || !passes_on {
             exposed.extend(node.operands().into_iter().filter(|&operand| !hides(graph, node, operand)));
         }
     }
-    found.reverse();
+
     found
 }
 
@@ -61,21 +81,27 @@ fn hides(graph: &Graph, user: Node, operand: Id) -> bool {
 }
 
 /// What is 0 at a corner.
-pub fn argument(graph: &mut Graph, corner: Node) -> Id {
-    match corner {
+pub fn argument(graph: &mut Graph, corner: Corner) -> Id {
+    distance(graph, graph.node(corner.node), corner.knot)
+}
+
+fn distance(graph: &mut Graph, node: Node, knot: usize) -> Id {
+    match node {
         Node::Binary(_, a, b) => graph.sub(b, a),
-        _ => corner.operands()[0],
+        Node::Lookup(table, _, a) => {
+            let knot = graph.constant(graph.tables[table as usize].knots[knot]);
+            graph.sub(a, knot)
+        }
+        _ => node.operands()[0],
     }
 }
 
 /// The equations with each corner spread over its width.
-pub fn softened(graph: &mut Graph, equations: &Equations, corners: &[Id], widths: &[f64]) -> Equations {
-    let widths: FxHashMap<Id, Id> = corners
-        .iter()
-        .zip(widths)
-        .enumerate()
-        .map(|(number, (&corner, &width))| (corner, graph.param(FIRST_WIDTH + number, width)))
-        .collect();
+pub fn softened(graph: &mut Graph, equations: &Equations, corners: &[Corner], sizes: &[f64]) -> Equations {
+    let mut widths = Widths::default();
+    for (number, (corner, &size)) in corners.iter().zip(sizes).enumerate() {
+        widths.entry(corner.node).or_default().push(graph.param(FIRST_WIDTH + number, size));
+    }
     let mut soft = Equations { rates: rewritten(graph, &equations.rates, &widths, false), ..equations.clone() };
     if let Some(cost) = soft.end.last_mut() {
         *cost = rewritten(graph, &[*cost], &widths, true)[0];
@@ -83,7 +109,10 @@ pub fn softened(graph: &mut Graph, equations: &Equations, corners: &[Id], widths
     soft
 }
 
-fn rewritten(graph: &mut Graph, roots: &[Id], widths: &FxHashMap<Id, Id>, is_final: bool) -> Vec<Id> {
+/// For each node with corners, the width of each.
+type Widths = FxHashMap<Id, Vec<Id>>;
+
+fn rewritten(graph: &mut Graph, roots: &[Id], widths: &Widths, is_final: bool) -> Vec<Id> {
     let mut copies: FxHashMap<Id, Id> = FxHashMap::default();
     // Truth values that now lie between 0 and 1.
     let mut graded: FxHashSet<Id> = FxHashSet::default();
@@ -91,14 +120,16 @@ fn rewritten(graph: &mut Graph, roots: &[Id], widths: &FxHashMap<Id, Id>, is_fin
         let is_graded = graph.node(id).operands().iter().any(|operand| graded.contains(operand));
         let node = graph.node(id).map(|operand| copies.get(&operand).copied().unwrap_or(operand));
         let copy = match (widths.get(&id), node) {
-            (Some(&width), _) => rounded_off(graph, node, width, is_final),
+            (Some(widths), Node::Lookup(table, ..)) => soft_lookup(graph, node, table, widths),
+            (Some(widths), _) => rounded_off(graph, node, widths[0], is_final),
             (None, Node::Unary(Unary::Not, a)) if is_graded => graph.sub(Id::ONE, a),
             (None, Node::Binary(Binary::And, a, b)) if is_graded => graph.mul(a, b),
             (None, Node::Binary(Binary::Or, a, b)) if is_graded => mix(graph, a, Id::ONE, b),
             (None, Node::Select(share, a, b)) if graded.contains(&graph.node(id).operands()[0]) => {
                 let condition = graph.node(id).operands()[0];
                 let comparison = graph.node(condition).map(|operand| copies.get(&operand).copied().unwrap_or(operand));
-                let fillet = widths.get(&condition).map_or(Id::ZERO, |&width| fillet(graph, comparison, width, [a, b]));
+                let fillet =
+                    widths.get(&condition).map_or(Id::ZERO, |widths| fillet(graph, comparison, widths[0], [a, b]));
                 let [a, b] = [a, b].map(|branch| graph.unary(Unary::Finite, branch));
                 let mixed = mix(graph, share, a, b);
                 graph.add(mixed, fillet)
@@ -121,7 +152,7 @@ fn mix(graph: &mut Graph, share: Id, a: Id, b: Id) -> Id {
 
 /// Where an `if`'s branches meet in a kink, their mix dips below both. Adding this makes it the same as a softened `max`.
 fn fillet(graph: &mut Graph, comparison: Node, width: Id, [taken, other]: [Id; 2]) -> Id {
-    let (distance, difference) = (argument(graph, comparison), graph.sub(taken, other));
+    let (distance, difference) = (distance(graph, comparison, 0), graph.sub(taken, other));
     let Some(&(state, across)) = graph.state_gradient(&[(Id::ONE, distance)]).first() else { return Id::ZERO };
     let slopes = graph.state_gradient(&[(Id::ONE, difference)]);
     let Some(&(_, bend)) = slopes.iter().find(|slope| slope.0 == state) else { return Id::ZERO };
@@ -132,8 +163,26 @@ fn fillet(graph: &mut Graph, comparison: Node, width: Id, [taken, other]: [Id; 2
     graph.scale(0.5, twice)
 }
 
+/// A table as its first value plus a softened step or bend at each knot.
+fn soft_lookup(graph: &mut Graph, lookup: Node, table: u32, widths: &[Id]) -> Id {
+    let table = graph.tables[table as usize].clone();
+    let mut terms = vec![graph.constant(table.values[0])];
+    for (knot, &width) in widths.iter().enumerate() {
+        let distance = distance(graph, lookup, knot);
+        let (change, base, shape) = match table.linear {
+            true => {
+                (table.slope(knot as f64 + 1.0) - table.slope(knot as f64), distance, soft_abs(graph, distance, width))
+            }
+            false => (table.values[knot] - table.values[knot.max(1) - 1], Id::ONE, soft_sign(graph, distance, width).0),
+        };
+        let twice = graph.add(base, shape);
+        terms.push(graph.scale(0.5 * change, twice));
+    }
+    graph.sum(terms)
+}
+
 fn rounded_off(graph: &mut Graph, corner: Node, width: Id, is_final: bool) -> Id {
-    let distance = argument(graph, corner);
+    let distance = distance(graph, corner, 0);
     let shape = match (is_jump(corner), is_final) {
         (true, _) => soft_sign(graph, distance, width).0,
         (false, false) => soft_abs(graph, distance, width),

@@ -6,7 +6,9 @@ mod rules;
 mod support;
 
 mod armijo;
+mod corners;
 mod edges;
+mod near_zero;
 mod quality;
 mod random;
 mod replan;

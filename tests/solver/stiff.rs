@@ -42,3 +42,13 @@ fn a_stiff_model_is_solved_or_called_stiff() {
         }
     }
 }
+
+#[test]
+fn stiffness_that_sets_in_after_the_start_is_followed() {
+    // Robertson's reactions. The catalyst should be high while c is far below its target.
+    let text = "state a = 1\nstate b = 0\nstate c = 0\nswitch u in {1, 2}\na' = -0.04 * u * a + 1e4 * b * c\n\
+                b' = 0.04 * u * a - 1e4 * b * c - 3e7 * b^2\nc' = 3e7 * b^2\ncost (c - 0.1)^2 + 0.001 * u\nhorizon 6";
+    let solution = read(text).unwrap().solve().unwrap();
+    assert_eq!(solution.status(), modesched::Status::Solved);
+    assert_eq!(solution.schedule().iter().map(|run| run.switch("u").unwrap()).collect::<Vec<f64>>(), [2.0, 1.0]);
+}
