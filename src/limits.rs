@@ -3,7 +3,7 @@
 pub const MODEL_BYTES: usize = 32 << 20;
 pub const DATA_BYTES: usize = 256 << 20;
 /// Brackets, signs, powers and `if`s inside each other.
-pub const NESTING: usize = 500;
+pub const NESTING: usize = 1000;
 /// Expressions, definitions and calls being expanded inside each other.
 pub const EXPANSION_DEPTH: usize = 20_000;
 pub const EXPANSION_STEPS: usize = 20_000_000;

@@ -16,6 +16,10 @@ impl Span {
         Self { start: start as u32, end: end as u32 }
     }
 
+    pub fn contains(self, other: Span) -> bool {
+        self.start <= other.start && other.end <= self.end
+    }
+
     pub fn to(self, other: Span) -> Self {
         Self { start: self.start.min(other.start), end: self.end.max(other.end) }
     }
@@ -84,6 +88,11 @@ impl Sources {
     pub fn is_followed_by(&self, span: Span, sign: char) -> bool {
         let source = self.holding(span);
         source.text[source.range(span).end..].trim_start_matches(' ').starts_with(sign)
+    }
+
+    pub fn starts_line(&self, span: Span) -> bool {
+        let source = self.holding(span);
+        source.text[..source.range(span).start].trim_end_matches([' ', '\t']).ends_with('\n')
     }
 
     pub fn attach(&self, diagnostic: Diagnostic) -> Diagnostic {

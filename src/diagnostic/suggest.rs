@@ -13,7 +13,9 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
         .filter(|candidate| *candidate != word && candidate.chars().count().abs_diff(length) <= allowed)
         .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
         .filter(|&(slips, _)| slips <= allowed)
-        .min_by_key(|&(slips, candidate)| (slips, strsim::osa_distance(word, candidate)))
+        .min_by_key(|&(slips, candidate)| {
+            (slips, strsim::osa_distance(word, candidate), candidate.chars().count() != length)
+        })
         .map(|(_, candidate)| candidate)
 }
 

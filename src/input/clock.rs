@@ -8,6 +8,9 @@ use crate::diagnostic::{Code, Diagnostic, clipped};
 /// Each unit that a model may count its time in, with its length in seconds.
 pub const TIME_UNITS: [(&str, f64); 4] = [("seconds", 1.0), ("minutes", 60.0), ("hours", 3600.0), ("days", 86400.0)];
 
+/// Spreadsheets' day numbers from 1970 on, and Unix times, lie above this.
+const CODED_DATES: f64 = 25_568.0;
+
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -40,7 +43,14 @@ pub fn read_times(sheet: &Sheet, column: usize, unit: Option<f64>) -> Result<Vec
                 .blame(Code::BadData, 0, column, format!("`{}` is not a time", clipped(&cells[0])))
                 .advise("give the time at which the row starts, as in `06:00` or `2026-03-01 06:00+01:00`"));
         }
-        return read_numbers(sheet, column);
+        let times = read_numbers(sheet, column)?;
+        if unit.is_some() && times.iter().all(|&time| time > CODED_DATES) {
+            let message = format!("`{}` could be a plain time, or a date stored as a number", clipped(&cells[0]));
+            return Err(sheet.blame(Code::AmbiguousData, 0, column, message).advise(
+                "save dates as text, as in `2026-03-01 06:00`; if these are plain times, leave the unit out of the `table`",
+            ));
+        }
+        return Ok(times);
     };
     let Some(unit) = unit else {
         return Err(sheet

@@ -3,6 +3,8 @@
 use super::Sheet;
 use crate::diagnostic::{Code, Diagnostic, clipped};
 
+const FIRST_ROW: &str = "write a plain number with no unit; delete the row if it only gives units or notes";
+
 #[derive(Clone, Copy, PartialEq)]
 enum Reading {
     /// The value, and the decimal mark that it proves.
@@ -30,12 +32,16 @@ pub fn read_numbers(sheet: &Sheet, column: usize) -> Result<Vec<f64>, Diagnostic
             None if cell.is_empty() => {
                 return Err(sheet
                     .blame(Code::BadData, row, column, format!("this row's `{}` is empty", sheet.columns[column].name))
-                    .advise("fill in a number, or delete the row"));
+                    .advise(if row == 0 { FIRST_ROW } else { "fill in a number, or delete the row" }));
             }
             None => {
                 return Err(sheet
                     .blame(Code::BadData, row, column, format!("`{}` is not a number", clipped(cell)))
-                    .advise("write a plain number with no unit, or delete the row"));
+                    .advise(if row == 0 {
+                        FIRST_ROW
+                    } else {
+                        "write a plain number with no unit, or delete the row"
+                    }));
             }
         }
     }
@@ -74,7 +80,8 @@ fn read_cell(cell: &str) -> Option<Reading> {
     };
     let (whole, fraction) = (&body[..place], &body[place + 1..]);
     if whole.contains(mark) {
-        return Some(Reading::Certain(parse(&ungrouped(body)?)?, None));
+        // A mark that separates thousands is not the decimal one.
+        return Some(Reading::Certain(parse(&ungrouped(body)?)?, Some(if mark == '.' { ',' } else { '.' })));
     }
     if whole.bytes().all(|byte| byte.is_ascii_digit()) {
         let value = if mark == '.' { parse(body)? } else { parse(&body.replace(',', "."))? };

@@ -81,7 +81,7 @@ impl Sheet {
         let mut reader = reader(&source.text, header.separator);
         let mut record = StringRecord::new();
         let width = filled_width(&header.record);
-        let mut skipped = 0;
+        let (mut skipped, mut usual_length) = (0, None);
         while reader.read_record(&mut record).unwrap_or(false) {
             if skipped <= header.row {
                 skipped += 1;
@@ -91,8 +91,17 @@ impl Sheet {
             if filled == 0 || clean(&record[0]).starts_with('#') && filled == 1 {
                 continue;
             }
-            if filled > width {
-                let message = format!("this row has {filled} cells, but the header names {width}");
+            // A comma in a number pushes the later cells along, which an empty last column would hide.
+            let is_pushed = header.separator == b',' && record.len() > header.record.len() && filled == width && {
+                let is_digits = |place: usize| record.get(place).is_some_and(|cell| cell.parse::<u64>().is_ok());
+                let is_split =
+                    |column: &Column| is_digits(column.place + 1) && record[column.place].parse::<i64>().is_ok();
+                usual_length.is_some_and(|usual| record.len() > usual) && self.columns.iter().any(is_split)
+            };
+            usual_length = Some(record.len());
+            if filled > width || is_pushed {
+                let cells = if is_pushed { record.len() } else { filled };
+                let message = format!("this row has {cells} cells, but the header names {width}");
                 return Err(Diagnostic::new(Code::AmbiguousData, message)
                     .at(self.line(start_of(&record)), "too many cells")
                     .advise("if a number holds a comma, put it in quotes or write it with a decimal point; otherwise name every column")

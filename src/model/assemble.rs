@@ -2,7 +2,6 @@
 
 use rustc_hash::FxHashMap;
 
-use super::call::built_in;
 use super::definition::Override;
 use super::expander::Expander;
 use super::scope::{Declared, Scope, declared_twice};
@@ -36,6 +35,7 @@ pub fn assemble(parsed: &Parsed, overrides: &[String]) -> Result<Checked, Error>
     equations.end.push(expander.final_cost());
     let mut problem =
         Problem { horizon: expander.horizon(), path: requirements.path, end: requirements.end, ..Problem::default() };
+    let has_modes = modes.is_ok();
     if let Ok(modes) = modes {
         problem.modes = modes;
         expander.rules(&mut problem);
@@ -49,8 +49,11 @@ pub fn assemble(parsed: &Parsed, overrides: &[String]) -> Result<Checked, Error>
     if !expander.has_errors() {
         (equations.rates, lets) = expander.merge(&variants);
         if expander.structure(&equations, &requirements.conditions, &mut problem).is_ok() {
-            expander.check_start(&equations, &problem);
+            expander.check_start(&equations, &variants, &problem);
         }
+    } else if has_modes && requirements.conditions.is_empty() && expander.has_sound_values() {
+        problem.modes.form_groups(Vec::new(), 1.0);
+        expander.check_start(&Equations::default(), &variants, &problem);
     }
     if !expander.has_errors() && expander.afford(0.0, Span::default()).is_ok() {
         expander.lint(&equations, &variants, &problem);
@@ -114,7 +117,7 @@ impl Expander<'_> {
                 );
             }
         }
-        if first.is_none() && !self.scope.doubtful.contains("horizon") {
+        if first.is_none() && !self.may_have("horizon") {
             self.report(
                 Diagnostic::new(Code::BadHorizon, "the model has no horizon")
                     .advise("add the final time, as in `horizon 10`"),
@@ -123,13 +126,24 @@ impl Expander<'_> {
         horizon
     }
 
+    /// Whether a statement of this kind may be lost in one that has a mistake.
+    fn may_have(&self, keyword: &str) -> bool {
+        self.scope.doubtful.contains(keyword) || self.swallowed.contains(keyword)
+    }
+
+    /// Whether what has been expanded means what was written, whatever is wrong elsewhere.
+    fn has_sound_values(&self) -> bool {
+        let misleads = |mistake: &Diagnostic| matches!(mistake.kind(), Code::DeclaredTwice | Code::TooLarge);
+        !self.is_exhausted() && self.scope.doubtful.is_empty() && !self.diagnostics.iter().any(misleads)
+    }
+
     fn check_essentials(&mut self) {
         let scope = self.scope;
         let mut statements = scope.statements.iter().chain(scope.modes.iter().flat_map(|mode| mode.body));
         let has_cost = statements.any(|statement| {
             matches!(statement.kind, Kind::Cost { .. } | Kind::Limit { limit: Limit::SwitchCost, .. })
         });
-        if !has_cost && !scope.doubtful.contains("cost") && !scope.doubtful.contains("final") {
+        if !has_cost && !self.may_have("cost") && !self.may_have("final") {
             self.report(
                 Diagnostic::new(Code::NoCost, "the model has no cost")
                     .advise("say what to minimise, as in `cost (x - 1)^2` or `final cost x`"),
@@ -142,30 +156,6 @@ impl Expander<'_> {
                 Diagnostic::new(Code::NoState, "the model has no state")
                     .advise("declare one with its rate, as in `state x = 1` and `x' = -x`"),
             );
-        }
-    }
-
-    /// A function that is never called, or a default that every mode replaces, is never expanded. Its names can still
-    /// be checked.
-    fn check_unexpanded(&mut self) {
-        let scope = self.scope;
-        for statement in scope.statements.iter().chain(scope.modes.iter().flat_map(|mode| mode.body)) {
-            let (own, body) = match &statement.kind {
-                Kind::Function { name, body, .. } => (Some(name), body),
-                Kind::Let(definition) | Kind::Rate(definition) => (None, &definition.value),
-                _ => continue,
-            };
-            if self.expanded.contains(&body.span) {
-                continue;
-            }
-            statement.names_read(&mut |name, span| {
-                let is_built_in = matches!(name, "t" | "pi") || built_in().any(|function| function == name);
-                if let Some(own) = own.filter(|own| &*own.text == name) {
-                    let _ = self.guarded(own, |this| this.guarded(own, |_| Ok(())));
-                } else if !is_built_in && !scope.globals.contains_key(name) && !scope.local_lets.contains_key(name) {
-                    let _ = self.unknown::<()>(name, span, self.sources.is_followed_by(span, '('));
-                }
-            });
         }
     }
 

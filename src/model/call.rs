@@ -22,14 +22,16 @@ impl<'a> Expander<'a> {
             Some((declared, Declared::Function(parameters, body))) if !is_local => {
                 let values = self.all(arguments, Self::expand);
                 let names: Vec<&str> = parameters.iter().map(|parameter| &*parameter.text).collect();
-                self.count_arguments(text, &names, arguments.len(), span)?;
+                self.count_arguments(text, &names, arguments, span)?;
+                let steps = self.body_steps(text, 0);
+                self.afford(steps, span)?;
                 let context = Context { locals: names.into_iter().zip(values?).collect(), ..self.context };
                 self.expanded.insert(body.span);
                 self.guarded(declared, |this| this.within(context, |this| this.expand(body)))
             }
             Some((declared, Declared::Table(value))) if !is_local => {
                 let (table, values) = (self.table(declared, value), self.all(arguments, Self::numbers));
-                self.count_arguments(text, &["t"], arguments.len(), span)?;
+                self.count_arguments(text, &["t"], arguments, span)?;
                 let table = table?;
                 self.map(&values?[0], span, |this, argument| this.look_up(table, argument))
             }
@@ -49,8 +51,12 @@ impl<'a> Expander<'a> {
                 self.all(arguments, Self::expand).and(unknown)
             }
             _ => {
+                let is_state = declaration.is_some_and(|found| matches!(found.what, Declared::State(_)));
                 let help = match built_in().any(|function| function == text) {
                     true => format!("this model's own `{text}` hides the built-in function: rename it"),
+                    false if is_state => format!(
+                        "write `{text}` alone for its value now, or at the end in a `final` statement; `{text}[1]` for an entry; `{text} * (...)` for a product"
+                    ),
                     false => format!(
                         "write `{text}` alone for its value, `{text} * (...)` for a product, or `{text}[1]` for an entry"
                     ),
@@ -64,12 +70,16 @@ impl<'a> Expander<'a> {
         }
     }
 
-    fn count_arguments(&mut self, name: &str, parameters: &[&str], given: usize, span: Span) -> Expanded<()> {
+    fn count_arguments(&mut self, name: &str, parameters: &[&str], arguments: &[Expr], span: Span) -> Expanded<()> {
+        let given = arguments.len();
         if given == parameters.len() {
             return Ok(());
         }
         let message = format!("`{name}` takes {}", counted(parameters.len(), "argument", "arguments"));
-        let hint = if given > parameters.len() { "; decimals are written with a point" } else { "" };
+        let has_comma = |pair: &[Expr]| {
+            pair[0].span.end + 1 == pair[1].span.start && self.sources.quote(pair[1].span).starts_with(char::is_numeric)
+        };
+        let hint = if arguments.windows(2).any(has_comma) { "; decimals are written with a point" } else { "" };
         let help = format!("write `{name}({})`{hint}", parameters.join(", "));
         self.fail(Code::ArgumentCount, span, [&message, &format!("{given} given"), &help])
     }
@@ -81,11 +91,11 @@ impl<'a> Expander<'a> {
         }
         let values = self.all(arguments, Self::numbers);
         if let Some(&(_, operator)) = Unary::FUNCTIONS.iter().find(|(known, _)| *known == name) {
-            self.count_arguments(name, &["x"], arguments.len(), span)?;
+            self.count_arguments(name, &["x"], arguments, span)?;
             return self.map(&values?[0], span, |this, argument| this.apply(operator, argument));
         }
         let takes_more = matches!(name, "min" | "max") && arguments.len() > 2;
-        self.count_arguments(name, &["a", "b"], if takes_more { 2 } else { arguments.len() }, span)?;
+        self.count_arguments(name, &["a", "b"], if takes_more { &arguments[..2] } else { arguments }, span)?;
         let values = values?;
         let (a, b) = ((&values[0], arguments[0].span), (&values[1], arguments[1].span));
         match Binary::FUNCTIONS.iter().find(|(known, _)| *known == name) {

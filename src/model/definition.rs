@@ -62,8 +62,9 @@ impl<'a> Expander<'a> {
                 Declared::Param(definition) => this.param(definition),
                 Declared::State(definition) => this.state(definition),
                 Declared::Let(definition) => {
+                    let value = this.tabulate(&definition.subscripts, &mut |this| this.expand(&definition.value))?;
                     this.expanded.insert(definition.value.span);
-                    this.tabulate(&definition.subscripts, &mut |this| this.expand(&definition.value))
+                    Ok(value)
                 }
                 _ => Err(Reported),
             })
@@ -174,6 +175,7 @@ impl<'a> Expander<'a> {
             }
             _ => value,
         };
+        self.expanded.insert(definition.value.span);
         let mut numbers: Vec<f64> = value.entries().iter().map(|&entry| self.known(entry)).collect();
         for set in &overrides[whole.map_or(0, |place| place + 1)..] {
             let mut part = (0, value.shape);

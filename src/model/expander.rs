@@ -42,8 +42,14 @@ pub struct Expander<'a> {
     /// The definitions being expanded, outermost first.
     pub active: Vec<&'a Name>,
     pub active_spans: FxHashSet<Span>,
-    /// The formulas of functions, `let`s and rates that have been expanded.
+    /// The formulas of functions, definitions and rates that have been expanded.
     pub expanded: FxHashSet<Span>,
+    /// Keywords that an unfinished line took for names.
+    pub swallowed: FxHashSet<String>,
+    /// The least number of steps that a call takes, by the place of the function's body.
+    pub call_steps: FxHashMap<Span, f64>,
+    /// How many times an `if` with a known condition has dropped a branch.
+    pub dropped_branches: usize,
     pub diagnostics: Vec<Diagnostic>,
     reported: FxHashSet<(Code, Option<Span>, Option<String>)>,
     pub depth: usize,
@@ -67,6 +73,9 @@ impl<'a> Expander<'a> {
             active: Vec::new(),
             active_spans: FxHashSet::default(),
             expanded: FxHashSet::default(),
+            swallowed: FxHashSet::default(),
+            call_steps: FxHashMap::default(),
+            dropped_branches: 0,
             diagnostics,
             reported: FxHashSet::default(),
             depth: 0,

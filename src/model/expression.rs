@@ -3,7 +3,7 @@
 use super::expander::{Expanded, Expander, Reported};
 use super::scope::Declared;
 use super::value::{Shape, Value};
-use crate::diagnostic::{Code, Diagnostic, Span, clipped, counted, nearest, quoted_list, short};
+use crate::diagnostic::{Code, Span, clipped, counted, short};
 use crate::limits;
 use crate::symbolic::{Id, Input, Unary};
 use crate::syntax::ast::{Expr, ExprKind, Range};
@@ -29,7 +29,7 @@ impl<'a> Expander<'a> {
             }
             ExprKind::Index(array, indices) => self.index(array, indices),
             ExprKind::Call(name, arguments) => self.call(name, arguments, span),
-            ExprKind::Sum(range, term) => self.sum(range, term, span),
+            ExprKind::Sum(range, term) => self.sum(expr, range, term),
             ExprKind::Negate(inner) => {
                 self.numbers(inner).and_then(|value| self.map(&value, span, |this, id| this.graph.neg(id)))
             }
@@ -97,69 +97,11 @@ impl<'a> Expander<'a> {
         self.fail(Code::NotConstant, span, [&format!("{what} cannot depend on `{}`", clipped(name)), label, help])
     }
 
-    fn uncalled<T>(&mut self, name: &str, span: Span) -> Expanded<T> {
+    pub fn uncalled<T>(&mut self, name: &str, span: Span) -> Expanded<T> {
         let is_table = self.scope.globals.get(name).is_some_and(|found| matches!(found.what, Declared::Table(_)));
         let (kind, argument) = if is_table { ("table", "t") } else { ("function", "...") };
         let message = format!("`{name}` is a {kind}, not a value");
         self.fail(Code::WrongKind, span, [&message, "needs an argument", &format!("write `{name}({argument})`")])
-    }
-
-    pub fn unknown<T>(&mut self, name: &str, span: Span, is_call: bool) -> Expanded<T> {
-        let scope = self.scope;
-        if scope.doubtful.contains(name) || self.is_exhausted() {
-            return Err(Reported);
-        }
-        if let (Some(&defining), Some(mode)) = (scope.local_lets.get(name), self.context.mode) {
-            let lacking = scope.modes.iter().filter(|mode| !mode.lets.contains_key(name));
-            let lacking: Vec<&str> = lacking.map(|mode| &*mode.name.text).take(50).collect();
-            let noun = if lacking.len() == 1 { "mode" } else { "modes" };
-            let first_use = Diagnostic::new(
-                Code::LetMissingInMode,
-                format!("`{name}` is not defined in {noun} {}", quoted_list(&lacking)),
-            )
-            .at(scope.modes[mode].name.span, format!("this mode has no `let {name}`"))
-            .at(span, "used here")
-            .at(scope.modes[defining].lets[name].name.span, "another mode defines it")
-            .advise(format!("add `let {name} = ...` to each mode, or give a default at the top level"));
-            if !self.diagnostics.iter().any(|earlier| earlier.message() == first_use.message()) {
-                self.diagnostics.push(first_use);
-            }
-            return Err(Reported);
-        }
-        if !is_call && scope.mode_numbers.contains_key(name) {
-            let help = format!("give each mode a value, as in `mode {name} {{ let flow = 1 }}`, and use that");
-            return self.fail(Code::WrongKind, span, [&format!("`{name}` is a mode, not a value"), "a mode", &help]);
-        }
-        if !is_call && super::call::built_in().any(|function| function == name) {
-            return self.uncalled(name, span);
-        }
-        let fits = |what: Declared| matches!(what, Declared::Function(..) | Declared::Table(_)) == is_call;
-        let mut candidates: Vec<&str> = self.context.locals.iter().map(|(local, _)| *local).collect();
-        candidates.extend(scope.declarations.iter().filter(|found| fits(found.what)).map(|found| &*found.name.text));
-        if is_call {
-            candidates.extend(super::call::built_in())
-        } else {
-            candidates.extend(["t", "pi"])
-        }
-        self.spend(candidates.len(), span)?;
-        let name = clipped(name);
-        let help = match (nearest(&name, candidates.iter().copied()), name.as_str()) {
-            (_, "pow" | "power") if is_call => "write a power as `a^b`".into(),
-            (_, "ceil") if is_call => "write `-floor(-x)`".into(),
-            (_, "round") if is_call => "write `floor(x + 0.5)`".into(),
-            (_, "norm") if is_call => "write `sqrt(dot(x, x))`".into(),
-            (_, "integral" | "integrate") => "leave it out: a `cost` is integrated over time already".into(),
-            (None, _) if self.context.constant == Some("a switch's value") => {
-                "a switch takes numbers, as in `{0, 1}`; for named choices, write `mode on` and `mode off`".into()
-            }
-            (_, "time") => "the time is `t`".into(),
-            (_, "e") => "write `exp(x)` for e to the power x".into(),
-            (Some(candidate), _) => format!("did you mean `{candidate}`?"),
-            (None, _) if is_call => format!("declare it, as in `fn {name}(x) = ...`"),
-            (None, _) => format!("declare it, as in `param {name} = 1` or `state {name} = 0`"),
-        };
-        let kind = if is_call { "function" } else { "name" };
-        self.fail(Code::UnknownName, span, [&format!("unknown {kind} `{name}`"), "not declared", &help])
     }
 
     /// Numbers as a vector, or vectors as the rows of a matrix.
@@ -194,9 +136,8 @@ impl<'a> Expander<'a> {
     }
 
     fn index(&mut self, array: &'a Expr, indices: &'a [Expr]) -> Expanded<Value> {
-        let value = self.expand(array);
+        let value = self.expand(array).inspect_err(|_| self.check_names(indices, None))?;
         let numbers = self.all(indices, |this, index| this.whole(index, "an index"));
-        let value = value?;
         let (mut offset, mut shape) = (0, value.shape);
         for (index, number) in indices.iter().zip(numbers?) {
             (offset, shape) = self.pick((offset, shape), number, array.span, index.span)?;
@@ -246,10 +187,11 @@ impl<'a> Expander<'a> {
     /// Does `work` for each value of a range, with its variable in scope.
     pub fn each(&mut self, range: &'a Range, mut work: impl FnMut(&mut Self, f64) -> Expanded<()>) -> Expanded<()> {
         let (first, length) = self.bounds(range)?;
-        let (mut cheapest, mut before) = (usize::MAX, self.steps);
+        let (mut cheapest, mut before, dropped) = (usize::MAX, self.steps, self.dropped_branches);
         for step in 0..length {
-            // A hopeless range shows after a few turns. The margin allows for turns that grow cheaper.
-            if step == 4 {
+            // A hopeless range shows after a few turns, unless an `if` tells turns apart. The margin allows for turns
+            // that grow cheaper.
+            if step == 4 && self.dropped_branches == dropped {
                 self.afford(cheapest as f64 * length as f64 / 8.0, range.from.span.to(range.to.span))?;
             }
             let index = first + step as f64;
@@ -263,18 +205,25 @@ impl<'a> Expander<'a> {
         Ok(())
     }
 
-    fn sum(&mut self, range: &'a Range, term: &'a Expr, span: Span) -> Expanded<Value> {
+    fn sum(&mut self, whole: &'a Expr, range: &'a Range, term: &'a Expr) -> Expanded<Value> {
+        let (_, length) = self.bounds(range).inspect_err(|_| self.check_names([term], Some(&range.variable.text)))?;
+        // A short inner sum has been forecast with the outer one.
+        if length > 64 || self.context.locals.is_empty() {
+            self.forecast(whole).inspect_err(|_| self.check_names([term], Some(&range.variable.text)))?;
+        }
         let mut terms: Vec<Value> = Vec::new();
         self.each(range, |this, _| this.numbers(term).map(|value| terms.push(value)))?;
         if terms.is_empty() {
             return Ok(Value::number(Id::ZERO));
         }
-        self.add_up(&terms, |_| term.span, span)
+        self.add_up(&terms, |_| term.span, whole.span)
     }
 
     fn conditional(&mut self, [condition, yes, no]: &'a [Expr; 3], span: Span) -> Expanded<Value> {
-        let truth = self.truths(condition).and_then(|value| self.single(value, condition.span, "a condition"))?;
+        let truth = self.truths(condition).and_then(|value| self.single(value, condition.span, "a condition"));
+        let truth = truth.inspect_err(|_| self.check_names([yes, no], None))?;
         if let Some(known) = self.graph.known(truth) {
+            self.dropped_branches += 1;
             return self.expand(if known != 0.0 { yes } else { no });
         }
         let first = self.expand(yes);

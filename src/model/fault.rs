@@ -1,7 +1,7 @@
 //! Traces a value that is not finite back to its subexpression in the source.
 
 use super::expander::{Expander, Reported};
-use super::{Checked, Equations};
+use super::{Checked, Equations, Variant};
 use crate::diagnostic::{Code, Diagnostic, Sources, Span, short};
 use crate::symbolic::{Binary, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::system::{Mode, Modes, Problem, Sample, Sparse};
@@ -16,9 +16,39 @@ struct Fault {
     help: String,
 }
 
-fn trace(graph: &Graph, sources: &Sources, interpreter: &Interpreter, root: Id) -> Option<Fault> {
-    let culprit = interpreter.culprit(graph, root)?;
-    let (node, span) = (graph.node(culprit), graph.span_of(culprit));
+/// Equal subexpressions are one node. Its place is the one within the operations that lead to it, and not in `idle`.
+fn place_of(graph: &Graph, trail: &[Id], idle: &[Span]) -> Option<Span> {
+    let live = |id: Id| {
+        let mut spans = graph.spans_of(id);
+        spans.retain(|&span| !idle.iter().any(|body| body.contains(span)));
+        spans
+    };
+    let (&culprit, above) = trail.split_last()?;
+    let mut places = live(culprit);
+    for &id in above {
+        let outer = live(id);
+        let inside = |&place: &Span| outer.iter().any(|outer| outer.contains(place));
+        if places.iter().any(inside) {
+            places.retain(inside);
+        }
+    }
+    Some(places.first().copied().unwrap_or(graph.span_of(culprit)))
+}
+
+/// The rates of a mode as they were written, and the text of the other modes.
+fn written<'v>(variants: &'v [Variant], modes: &Modes, mode: Mode) -> (&'v [Id], Vec<Span>) {
+    let active = modes.named().map_or(0, |named| named.digit(mode));
+    let others = variants.iter().enumerate().filter(|&(number, _)| number != active);
+    (&variants[active].rates, others.map(|(_, variant)| variant.body).collect())
+}
+
+fn trace(graph: &Graph, sources: &Sources, interpreter: &Interpreter, root: Id, idle: &[Span]) -> Option<Fault> {
+    let trail = interpreter.trail(graph, root);
+    let (node, span) = (graph.node(*trail.last()?), place_of(graph, &trail, idle)?);
+    // A requirement that does not apply is minus infinity by design.
+    if matches!(node, Node::Const(_)) {
+        return None;
+    }
     let text = sources.quote(span);
     let inputs: Vec<f64> = node.operands().iter().map(|&operand| interpreter.value(graph, operand)).collect();
     let got = inputs.iter().map(|&input| short(input)).collect::<Vec<String>>().join(" and ");
@@ -46,12 +76,6 @@ fn trace(graph: &Graph, sources: &Sources, interpreter: &Interpreter, root: Id) 
     Some(Fault { span, what: format!("`{text}` {what}"), help })
 }
 
-fn trace_outputs(graph: &Graph, sources: &Sources, interpreter: &Interpreter, outputs: &[Id]) -> Option<Fault> {
-    // A requirement that does not apply is minus infinity by design.
-    let is_idle = |root: Id| interpreter.culprit(graph, root).is_some_and(|culprit| graph.literal(culprit).is_some());
-    outputs.iter().filter(|&&root| !is_idle(root)).find_map(|&root| trace(graph, sources, interpreter, root))
-}
-
 fn in_mode(modes: &Modes, mode: Mode) -> String {
     format!("{} `{}`", if modes.named().is_some() { "in mode" } else { "with" }, modes.describe(mode))
 }
@@ -64,14 +88,16 @@ impl Checked {
 
     /// Says which subexpression made a function's value stop being finite.
     pub fn trace_fault(&self, function: Sparse, sample: &Sample) -> Option<Diagnostic> {
-        let (outputs, modes) = (self.equations.outputs(function), &self.problem.modes);
+        let modes = &self.problem.modes;
+        let (rates, idle) = written(&self.variants, modes, sample.mode);
+        let outputs = if matches!(function, Sparse::Rates) { rates } else { self.equations.outputs(function) };
         let mut interpreter = Interpreter::new(&self.graph, outputs);
         let controls = modes.controls(sample.mode);
         interpreter.run(
             &self.graph,
             Point { time: sample.at.time, phase: sample.at.phase, state: &sample.state, controls: &controls },
         );
-        let fault = trace_outputs(&self.graph, &self.sources, &interpreter, outputs)?;
+        let fault = outputs.iter().find_map(|&root| trace(&self.graph, &self.sources, &interpreter, root, &idle))?;
         let message = format!("{} at t = {} {}", fault.what, short(sample.at.time), in_mode(modes, sample.mode));
         Some(Diagnostic::new(Code::Fault, message).at(fault.span, "not a finite number").advise(fault.help))
     }
@@ -79,40 +105,46 @@ impl Checked {
 
 impl Expander<'_> {
     pub fn report_not_finite(&mut self, id: Id, span: Span, what: &str) -> Reported {
-        let fault = trace(&self.graph, self.sources, &Interpreter::new(&self.graph, &[]), id);
+        let fault = trace(&self.graph, self.sources, &Interpreter::new(&self.graph, &[]), id, &[]);
         let (span, cause) = fault.map_or((span, String::new()), |fault| (fault.span, format!(": {}", fault.what)));
         let mistake = Diagnostic::new(Code::NotFinite, format!("{what} must be a finite number{cause}"));
         self.report(mistake.at(span, "not a finite number").advise("check the numbers and params that go into it"))
     }
 
-    pub fn check_start(&mut self, equations: &Equations, problem: &Problem) {
-        let (modes, outputs) = (&problem.modes, [&equations.rates[..], &equations.path].concat());
-        let mut interpreter = Interpreter::new(&self.graph, &outputs);
-        let phase = 0.5 * problem.jumps.first().unwrap_or(&problem.horizon);
-        let options = modes
-            .groups
-            .iter()
-            .enumerate()
-            .flat_map(|(group, found)| (0..found.options.len()).map(move |option| (group, option)));
-        for (group, option) in options.take((START_WORK / self.graph.size()).max(2)) {
+    /// Tries each mode and switch value at the initial state. The merged `equations` tell quickly where to look.
+    pub fn check_start(&mut self, equations: &Equations, variants: &[Variant], problem: &Problem) {
+        let (modes, merged) = (&problem.modes, [&equations.rates[..], &equations.path].concat());
+        let mut screen = Interpreter::new(&self.graph, &merged);
+        let phase = 0.5 * problem.jumps.first().unwrap_or(&problem.horizon.max(0.0));
+        let groups = modes.groups.iter().enumerate();
+        let options = groups.flat_map(|(group, found)| (0..found.options.len()).map(move |option| (group, option)));
+        let mut work = 0;
+        for (group, option) in options {
             let mode = modes.with_option(modes.first_allowed(), group, option);
-            interpreter.run(
-                &self.graph,
-                Point { time: 0.0, phase, state: &problem.initial_state, controls: &modes.controls(mode) },
-            );
-            for output in outputs.chunks(1) {
-                if let Some(fault) = trace_outputs(&self.graph, self.sources, &interpreter, output) {
-                    let mistake = Diagnostic::new(
-                        Code::NotFinite,
-                        format!("{} at the initial state {}", fault.what, in_mode(modes, mode)),
-                    );
-                    self.report(
-                        mistake
-                            .at(fault.span, "not a finite number")
-                            .advise(format!("change the initial value, or {}", fault.help)),
-                    );
-                    break;
-                }
+            let controls = modes.controls(mode);
+            let point = Point { time: 0.0, phase, state: &problem.initial_state, controls: &controls };
+            if work > START_WORK || self.is_exhausted() {
+                return;
+            }
+            work += self.graph.size();
+            screen.run(&self.graph, point);
+            let is_faulty =
+                |root: &Id| screen.trail(&self.graph, *root).last().is_some_and(|&id| self.graph.literal(id).is_none());
+            if !merged.is_empty() && !merged.iter().any(is_faulty) {
+                continue;
+            }
+            work += 10 * self.graph.size();
+            let (rates, idle) = written(variants, modes, mode);
+            let outputs = [rates, &equations.path].concat();
+            let mut interpreter = Interpreter::new(&self.graph, &outputs);
+            interpreter.run(&self.graph, point);
+            let faults = outputs.iter().filter_map(|&root| trace(&self.graph, self.sources, &interpreter, root, &idle));
+            for fault in faults.take(crate::limits::DIAGNOSTICS).collect::<Vec<Fault>>() {
+                let message = format!("{} at the initial state {}", fault.what, in_mode(modes, mode));
+                let help = format!("change the initial value, or {}", fault.help);
+                self.report(
+                    Diagnostic::new(Code::NotFinite, message).at(fault.span, "not a finite number").advise(help),
+                );
             }
         }
     }

@@ -10,6 +10,9 @@ use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Poin
 use crate::syntax::ast::StatementKind as Kind;
 use crate::system::{Problem, RuleKind};
 
+/// Times at which a table's argument is tried.
+const TABLE_SAMPLES: usize = 97;
+
 impl Expander<'_> {
     pub fn lint(&mut self, equations: &Equations, variants: &[Variant], problem: &Problem) {
         self.unused_names();
@@ -151,19 +154,23 @@ impl Expander<'_> {
         }
         let table = self.graph.tables[number as usize].clone();
         let mut interpreter = Interpreter::new(&self.graph, &[argument]);
-        let time = problem.horizon - problem.resolution();
-        interpreter.run(&self.graph, Point { time, phase: time, ..Point::default() });
-        let (reached, last) = (interpreter.value(&self.graph, argument), table.knots[table.knots.len() - 1]);
-        // The last row of a `hold` table stands for a stretch too, taken to be as long as the longest before it.
-        let stretch =
-            if table.linear { 0.0 } else { table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max) };
+        let read_at = |sample: usize| {
+            let time = problem.horizon * sample as f64 / TABLE_SAMPLES as f64 - problem.resolution();
+            interpreter.run(&self.graph, Point { time, phase: time, ..Point::default() });
+            interpreter.value(&self.graph, argument)
+        };
+        let reached = (1..=TABLE_SAMPLES).map(read_at).fold(f64::NEG_INFINITY, f64::max);
+        let last = table.knots[table.knots.len() - 1];
+        // The last row of a `hold` table stands for a stretch too, as the row for 23:00 does in a day of hours.
+        let longest = table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
+        let stretch = if table.linear { 0.0 } else { longest.min((last - table.knots[0]) / 3.0) };
         let Some(declaration) = self.scope.globals.get(&*table.name) else { return };
         let (name, first) = (&table.name, table.knots[0]);
         let [message, label, help] = if reached > last + stretch + 1e-9 * reached.abs() {
             [
                 format!("table `{name}` stops at {}, but is read up to {}", short(last), short(reached)),
                 "its last value holds from there on".into(),
-                format!("add rows up to the horizon, or repeat it, as in `{name}(mod(t, 24))`"),
+                format!("add rows up to {}, or repeat the table, as in `{name}(mod(t, period))`", short(reached)),
             ]
         } else if reached < first && table.knots.len() > 1 && self.graph.node(argument) == Node::Input(Input::Phase) {
             [

@@ -10,7 +10,9 @@ mod definition;
 mod expander;
 mod expression;
 mod fault;
+mod forecast;
 mod lint;
+mod names;
 mod rates;
 mod requirement;
 mod rules;
@@ -27,7 +29,7 @@ pub use table::Data;
 #[cfg(feature = "internals")]
 pub use table::read_rows;
 
-use crate::diagnostic::{Code, Diagnostic, Error, Source, Sources};
+use crate::diagnostic::{Code, Diagnostic, Error, Source, Sources, Span};
 use crate::limits;
 use crate::settings::Settings;
 use crate::symbolic::{Graph, Id, Names};
@@ -99,6 +101,8 @@ pub struct Variant {
     /// `f`, then `L`.
     pub rates: Vec<Id>,
     pub lets: Vec<(String, Id)>,
+    /// The text inside the mode's braces.
+    body: Span,
 }
 
 /// The model's defaults for the flags of `msd run`. Paths are already joined to the model's folder.

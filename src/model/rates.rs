@@ -6,7 +6,7 @@ use super::Variant;
 use super::expander::{Expanded, Expander, Reported};
 use super::scope::Declared;
 use super::value::{Shape, Value};
-use crate::diagnostic::{Code, Diagnostic, Span, did_you_mean, nearest, quoted_list};
+use crate::diagnostic::{Code, Diagnostic, Span, nearest, quoted_list};
 use crate::symbolic::{Id, Input, Node};
 use crate::syntax::ast::{Definition, Statement, StatementKind as Kind, Subscript};
 
@@ -49,7 +49,7 @@ impl<'a> Expander<'a> {
     fn variant(&mut self, levels: [&[&'a Statement]; 2], missing: &mut [Vec<usize>]) -> Variant {
         let states = self.initial_state.len();
         let mut rates = Rates { values: vec![None; states], givers: Vec::new(), excused: FxHashSet::default() };
-        let mut costs = Vec::new();
+        let (lets, mut costs) = (self.lets(levels), Vec::new());
         for statements in levels {
             rates.givers = vec![None; states];
             for statement in statements {
@@ -68,29 +68,27 @@ impl<'a> Expander<'a> {
                 missing[state].extend(self.context.mode);
             }
         }
-        let mut variant = Variant {
-            rates: rates.values.into_iter().map(|rate| rate.unwrap_or(Id::ZERO)).collect(),
-            lets: Vec::new(),
-        };
-        variant.rates.push(self.graph.sum(costs));
-        let mut seen: FxHashSet<&str> = FxHashSet::default();
-        for statement in levels[1].iter().chain(levels[0]) {
+        let mut rates: Vec<Id> = rates.values.into_iter().map(|rate| rate.unwrap_or(Id::ZERO)).collect();
+        rates.push(self.graph.sum(costs));
+        let body = levels[0].iter().map(|statement| statement.span).reduce(Span::to).unwrap_or_default();
+        Variant { rates, lets, body }
+    }
+
+    /// Each entry of each `let`. Taking them in the order of the text keeps a long chain of them from nesting.
+    fn lets(&mut self, [own, shared]: [&[&'a Statement]; 2]) -> Vec<(String, Id)> {
+        let (mut lets, mut seen) = (Vec::new(), FxHashSet::default());
+        for statement in shared.iter().chain(own) {
             if let Kind::Let(Definition { name, .. }) = &statement.kind
                 && let Some(declaration) =
                     self.scope.find(&name.text, self.context.mode).filter(|_| seen.insert(&name.text))
                 && let Ok(value) = self.defined(declaration)
                 && self.spend(value.entries().len(), name.span).is_ok()
             {
-                variant.lets.extend(
-                    value
-                        .entries()
-                        .iter()
-                        .enumerate()
-                        .map(|(place, &id)| (value.shape.entry_name(&name.text, place), id)),
-                );
+                let entries = value.entries().iter().enumerate();
+                lets.extend(entries.map(|(place, &id)| (value.shape.entry_name(&name.text, place), id)));
             }
         }
-        variant
+        lets
     }
 
     fn rate(&mut self, rate: &'a Definition, rates: &mut Rates<'a>) -> Expanded<()> {
@@ -115,10 +113,10 @@ impl<'a> Expander<'a> {
                 self.spend(states.len(), name.span)?;
                 let meant = nearest(&name.text, states.iter().copied());
                 rates.excused.extend(meant);
-                let help = meant
-                    .map_or(format!("declare it with its initial value: `state {} = 0`", name.text), |_| {
-                        did_you_mean(&name.text, &states, "states")
-                    });
+                let help = match self.entry_meant(&name.text).or(meant.map(String::from)) {
+                    Some(meant) => format!("did you mean `{meant}`?"),
+                    None => format!("declare it with its initial value: `state {} = 0`", name.text),
+                };
                 self.fail(
                     Code::UnknownName,
                     name.span,
@@ -159,10 +157,14 @@ impl<'a> Expander<'a> {
         let states = first..first + shape.count();
         for state in states.clone() {
             if let Some(earlier) = rates.givers[state].replace(rate.name.span) {
+                // The rates of a mode that could not be read have fallen to the top level.
+                if self.scope.doubtful.contains("mode") {
+                    return Err(Reported);
+                }
                 let twice = Diagnostic::new(Code::TwoRates, format!("`{}` has two rates", self.names.states[state]))
                     .at(rate.name.span, "a second rate")
                     .at(earlier, "the first")
-                    .advise("add the terms up in one rate, or put each rate in its own mode");
+                    .advise("add the terms up in one rate, or put each in its mode's braces: `mode on { x' = ... }`");
                 return Err(self.report(twice));
             }
         }

@@ -151,6 +151,11 @@ impl<'a> Expander<'a> {
                 Node::Binary(Binary::Less | Binary::LessEq, low, high) => {
                     parts.bounds.push(Bound { guard, low, high, is_equality: false, entry })
                 }
+                Node::Unary(Unary::Not, inner)
+                    if let Node::Binary(Binary::Less | Binary::LessEq, high, low) = self.graph.node(inner) =>
+                {
+                    parts.bounds.push(Bound { guard, low, high, is_equality: false, entry })
+                }
                 Node::Binary(Binary::Equal, high, low) if at_end => {
                     parts.bounds.push(Bound { guard, low, high, is_equality: true, entry })
                 }

@@ -152,11 +152,11 @@ impl<'a> Expander<'a> {
                 let names: Vec<&str> = names.map(|name| &*name.text).collect();
                 self.spend(names.len(), choice.span)?;
                 let message = format!("there is no mode or switch `{name}`");
-                self.fail(
-                    Code::UnknownMode,
-                    choice.name.span,
-                    [&message, "not declared", &did_you_mean(name, &names, "modes and switches")],
-                )
+                let mut help = did_you_mean(name, &names, "modes and switches");
+                if scope.globals.get(name).is_some_and(|found| matches!(found.what, Declared::State(_))) {
+                    help = format!("`{name}` is a state, which starts at the value in `state {name} = ...`; {help}");
+                }
+                self.fail(Code::UnknownMode, choice.name.span, [&message, "not one of them", &help])
             }
         }
     }
@@ -229,8 +229,9 @@ impl<'a> Expander<'a> {
     fn initial(&mut self, stretches: &'a [(Vec<Choice>, Option<Expr>)], problem: &Problem) -> Expanded<Timeline> {
         let (mut start, mut mode) = (0.0, problem.resuming(0));
         let mut starts = Vec::new();
-        for (place, (choices, until)) in stretches.iter().enumerate() {
-            for (variable, digit) in self.values_of(choices, &problem.modes)? {
+        let values: Vec<_> = stretches.iter().map(|(choices, _)| self.values_of(choices, &problem.modes)).collect();
+        for (place, ((choices, until), values)) in stretches.iter().zip(values).enumerate() {
+            for (variable, digit) in values? {
                 mode = problem.modes.variables[variable].with_digit(mode, digit);
             }
             starts.push((start, mode));

@@ -62,19 +62,13 @@ impl Interpreter {
         graph.known(id).unwrap_or_else(|| self.slots.get(&id).map_or(f64::NAN, |&slot| self.values[slot]))
     }
 
-    /// The node under `root` where the last run first stopped being finite.
-    pub fn culprit(&self, graph: &Graph, root: Id) -> Option<Id> {
+    /// The way from `root` down to the node where the last run first stopped being finite. Empty if `root` is finite.
+    pub fn trail(&self, graph: &Graph, root: Id) -> Vec<Id> {
         let failed = |id: &Id| !self.value(graph, *id).is_finite();
-        let mut id = Some(root).filter(failed)?;
-        loop {
-            let source = match graph.node(id) {
-                Node::Select(condition, a, b) => Some(if self.value(graph, condition) != 0.0 { a } else { b }),
-                node => node.operands().into_iter().find(failed),
-            };
-            match source {
-                Some(operand) => id = operand,
-                None => return Some(id),
-            }
-        }
+        let source = |&id: &Id| match graph.node(id) {
+            Node::Select(condition, a, b) => Some(if self.value(graph, condition) != 0.0 { a } else { b }),
+            node => node.operands().into_iter().find(failed),
+        };
+        std::iter::successors(Some(root).filter(failed), source).collect()
     }
 }

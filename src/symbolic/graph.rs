@@ -108,12 +108,19 @@ struct Entry {
     /// Meaningful where the node depends on parameters alone.
     value: f64,
     span: Span,
+    /// The operands were written in the other order.
+    is_swapped: bool,
 }
+
+/// How many places are kept for an operation that is written in several.
+const REPEATS: usize = 16;
 
 #[derive(Clone, Debug)]
 pub struct Graph {
     entries: Vec<Entry>,
     interned: FxHashMap<Node, Id>,
+    /// The further places of each operation that can fail, so that a fault points at the one that did.
+    repeats: FxHashMap<Id, Vec<Span>>,
     pub tables: Vec<Arc<Table>>,
     /// The source that new nodes come from.
     pub span: Span,
@@ -126,6 +133,7 @@ impl Default for Graph {
         let mut graph = Self {
             entries: Vec::new(),
             interned: FxHashMap::default(),
+            repeats: FxHashMap::default(),
             tables: Vec::new(),
             span: Span::default(),
             inner_time: None,
@@ -151,6 +159,15 @@ impl Graph {
 
     pub fn span_of(&self, id: Id) -> Span {
         self.entries[id.index()].span
+    }
+
+    /// Each place where a node that can fail is written.
+    pub fn spans_of(&self, id: Id) -> Vec<Span> {
+        [self.span_of(id)].iter().chain(self.repeats.get(&id).into_iter().flatten()).copied().collect()
+    }
+
+    pub(super) fn is_swapped(&self, id: Id) -> bool {
+        self.entries[id.index()].is_swapped
     }
 
     pub fn depends(&self, id: Id, on: Depends) -> bool {
@@ -205,6 +222,10 @@ impl Graph {
 
     fn intern(&mut self, node: Node) -> Id {
         if let Some(&id) = self.interned.get(&node) {
+            if self.depends(id, Depends::FALLIBLE) && self.span_of(id) != self.span {
+                let repeats = self.repeats.entry(id).or_default();
+                repeats.extend((repeats.len() < REPEATS && !repeats.contains(&self.span)).then_some(self.span));
+            }
             return id;
         }
         let own = match node {
@@ -237,7 +258,7 @@ impl Graph {
             }
         }
         let id = Id(self.entries.len() as u32);
-        self.entries.push(Entry { node, depends, value, span: self.span });
+        self.entries.push(Entry { node, depends, value, span: self.span, is_swapped: false });
         self.interned.insert(node, id);
         id
     }
@@ -280,7 +301,8 @@ impl Graph {
     pub fn binary(&mut self, operator: Binary, mut a: Id, mut b: Id) -> Id {
         use Binary::*;
         let rank = |id: Id| (self.literal(id).is_none(), self.known(id).is_none(), id);
-        if operator.commutes() && rank(b) < rank(a) {
+        let is_swapped = operator.commutes() && rank(b) < rank(a);
+        if is_swapped {
             std::mem::swap(&mut a, &mut b);
         }
         let (left, right) = (self.literal(a), self.literal(b));
@@ -326,7 +348,11 @@ impl Graph {
                     a
                 }
             }
-            _ => self.intern(Node::Binary(operator, a, b)),
+            _ => {
+                let (next, id) = (self.size(), self.intern(Node::Binary(operator, a, b)));
+                self.entries[id.index()].is_swapped |= is_swapped && id.index() == next;
+                id
+            }
         }
     }
 

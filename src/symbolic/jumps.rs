@@ -26,7 +26,8 @@ pub fn find_jumps(graph: &Graph, step: Id, controls: &[f64], horizon: f64, jumps
     let mut bounder = Bounder::new(graph, step, controls);
     let first_jump = jumps.len();
     let mut fruitless = 0;
-    let mut pending = vec![(0.0, horizon)];
+    let cuts = [vec![0.0], likely_jumps(graph, step, controls, horizon), vec![horizon]].concat();
+    let mut pending: Vec<Bounds> = cuts.windows(2).rev().map(|pair| (pair[0], pair[1])).collect();
     while let Some((from, to)) = pending.pop().filter(|_| jumps.len() <= limits::TIME_JUMPS) {
         let (low, high) = bounder.over((from, to));
         if low == high || low.is_nan() {
@@ -50,6 +51,23 @@ pub fn find_jumps(graph: &Graph, step: Id, controls: &[f64], horizon: f64, jumps
             jumps.resize(limits::TIME_JUMPS + 1, to);
         }
     }
+}
+
+/// Rising times that closely enclose each row of a table read at `a * t + b`. They only save bisection its first steps.
+fn likely_jumps(graph: &Graph, step: Id, controls: &[f64], horizon: f64) -> Vec<f64> {
+    let Node::Locate(table, argument) = graph.node(step) else { return Vec::new() };
+    let mut bounder = Bounder::new(graph, argument, controls);
+    let [start, inner, end] = [0.0, 0.37 * horizon, horizon].map(|time| bounder.over((time, time)).0);
+    let mut cuts = Vec::new();
+    if start < end && ((inner - start) / (end - start) - 0.37).abs() < 1e-9 {
+        for knot in &graph.tables[table as usize].knots {
+            let time = (knot - start) / (end - start) * horizon;
+            cuts.extend([time * (1.0 - 6e-16), time * (1.0 + 6e-16)]);
+        }
+        cuts.retain(|&cut| cut > 0.0 && cut < horizon);
+        cuts.sort_by(f64::total_cmp);
+    }
+    cuts
 }
 
 struct Bounder<'a> {
@@ -102,6 +120,7 @@ impl<'a> Bounder<'a> {
                     }
                 }
                 Node::Select(..) => hull([b.0, b.1, c.0, c.1]),
+                Node::Locate(..) => hull([a.0, a.1].map(|end| self.graph.apply(node, [end, 0.0, 0.0]))),
                 Node::Unary(operator, _) => unary_bounds(operator, a),
                 Node::Binary(Binary::Equal, ..) if a.1 < b.0 || b.1 < a.0 => (0.0, 0.0),
                 Node::Binary(Binary::Equal, ..) if a.0 != a.1 || b.0 != b.1 => (0.0, 1.0),

@@ -1,5 +1,6 @@
 //! Formulas as a person would write them: like terms gathered, one fraction a term, large shared parts named.
 
+mod latex;
 mod terms;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -124,28 +125,7 @@ impl<'a> Printer<'a> {
     }
 
     pub fn name(&self, name: &str) -> String {
-        if self.notation == Notation::Plain {
-            return name.into();
-        }
-        const GREEK: [&str; 20] = [
-            "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu", "nu", "xi",
-            "pi", "rho", "sigma", "tau", "phi", "psi", "omega",
-        ];
-        let (stem, index) = name.split_once('[').map_or((name, None), |(stem, index)| (stem, index.strip_suffix(']')));
-        let spelt = |letter: char| {
-            "αβγδεζηθκλμνξπρστφψω"
-                .chars()
-                .position(|greek| greek == letter)
-                .map(|place| format!("{{\\{}}}", GREEK[place]))
-        };
-        let letters: String =
-            stem.chars().map(|letter| spelt(letter).unwrap_or(letter.into()).replace('_', "\\_")).collect();
-        let stem = match stem.chars().count() {
-            _ if GREEK.contains(&stem) => format!("\\{stem}"),
-            1 => letters,
-            _ => format!("\\mathrm{{{letters}}}"),
-        };
-        index.map_or(stem.clone(), |index| format!("{stem}_{{{index}}}"))
+        if self.notation == Notation::Plain { name.into() } else { latex::name(name) }
     }
 
     fn either(&self, plain: &'static str, latex: &'static str) -> &'static str {
@@ -171,13 +151,8 @@ impl<'a> Printer<'a> {
     fn call(&self, name: &str, arguments: &[Id]) -> Printed {
         let arguments: Vec<String> = arguments.iter().map(|&argument| self.formula(argument)).collect();
         let inner = arguments.join(", ");
-        let text = match (self.notation, name) {
-            (Notation::Plain, _) => format!("{name}({inner})"),
-            (_, "sqrt") => format!("\\sqrt{{{inner}}}"),
-            (_, "abs") => format!("\\left|{inner}\\right|"),
-            (_, "floor") => format!("\\left\\lfloor {inner}\\right\\rfloor"),
-            _ => format!("\\operatorname{{{}}}\\left({inner}\\right)", name.replace('_', "\\_")),
-        };
+        let text =
+            if self.notation == Notation::Plain { format!("{name}({inner})") } else { latex::call(name, &inner) };
         (text, Binding::Atom)
     }
 

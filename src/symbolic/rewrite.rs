@@ -81,6 +81,7 @@ impl Graph {
                 operands.push(self.merge_within(&column, memo, depth - 1));
             }
             let mut operands = operands.into_iter();
+            self.span = self.span_of(variants[0]);
             self.build(first.map(|unchanged| operands.next().unwrap_or(unchanged)))
         } else {
             self.choose(variants, 0)

@@ -115,11 +115,24 @@ impl Builder<'_> {
         };
         let mut operand = Expr { kind, span };
         while let Some(index) = tokens.next_if(|next| next.as_rule() == Rule::index) {
+            self.refuse_false_index(&operand, self.span(&index))?;
             span = span.to(self.span(&index));
             depth += 1;
             operand = Expr { kind: ExprKind::Index(Box::new(operand), self.expressions(index, depth)?), span };
         }
         Ok(operand)
+    }
+
+    /// `5 [kW]` and `[[1, 2] [3, 4]]` have the form of an index, but never mean one.
+    fn refuse_false_index(&self, before: &Expr, index: Span) -> Built<()> {
+        let help = match before.kind {
+            ExprKind::Number(_) => "write `*` or `,` between them; a unit goes in a comment, as in `5 # kW`",
+            ExprKind::List(_) if before.span.end < index.start => "put a comma between the rows: `[[1, 2], [3, 4]]`",
+            _ => return Ok(()),
+        };
+        Err(Diagnostic::new(Code::MissingOperator, "there is no operator or comma before this `[`")
+            .at(index, "stands directly after a value")
+            .advise(help))
     }
 
     fn with_brackets(&self, inner: &Pair) -> Span {

@@ -55,7 +55,7 @@ pub fn salvage(text: &str, span: Span) -> Statement {
             let meant = [
                 Some(word),
                 Some(word.trim_start_matches(char::is_numeric)),
-                word.strip_prefix('d').filter(|_| head.contains('/')),
+                word.strip_prefix('d').filter(|_| place == 0 || head.contains('/')),
                 dotted(word),
                 word.starts_with("maxim").then_some("cost"),
                 keyword.map(|keyword| split_word(keyword).0),
@@ -63,6 +63,13 @@ pub fn salvage(text: &str, span: Span) -> Statement {
             words.extend(meant.into_iter().flatten().map(Box::from));
             words.dedup();
         }
+        // Two statements that run together.
+        let later = line.split('=').skip(1).zip(line.split('=').skip(2)).map(|(before, _)| before);
+        words.extend(
+            later
+                .filter_map(|before| before.rsplit(|letter| !is_letter(letter)).find(|word| !word.is_empty()))
+                .map(Box::from),
+        );
     }
     Statement { kind: StatementKind::Unreadable { words }, span }
 }
@@ -161,6 +168,46 @@ fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
                 .advise(format!("write `{}' = ...` alone", clipped(name))),
         );
     }
+    let refuse = |message: &str, place: &str, help: String| {
+        Some(Diagnostic::new(Code::Syntax, message).at(text.span(place), "here").advise(help))
+    };
+    let (first_line, own) = (text.whole.lines().next().unwrap_or(keyword), clipped(name));
+    if keyword == "mode" && !name.is_empty() {
+        return match after_name.chars().next() {
+            Some(',') => refuse("a `mode` declares one mode", first_line, format!("write `mode {own}; mode ...`")),
+            _ if first_line.contains('{') && !after_name.starts_with(['{', ':', '=', '(']) => {
+                refuse("a mode's name is one word", first_line, "join the words, as in `mode pump_on { ... }`".into())
+            }
+            _ => refuse(
+                "a mode's statements stand in braces, directly after its name",
+                first_line,
+                format!("write `mode {own} {{ x' = ... }}`"),
+            ),
+        };
+    }
+    let is_call = after_name.starts_with('(');
+    match keyword {
+        _ if name.is_empty() => {}
+        "fn" if !is_call || !after_name.split_once(')').is_some_and(|(_, body)| starts_with_equals(body)) => {
+            return refuse(
+                "a function has its arguments in brackets, then `=`",
+                name,
+                format!("write `fn {own}(x) = ...`"),
+            );
+        }
+        "let" | "param" if is_call => {
+            let help = format!("write `fn {own}(x) = ...` for a function, or `let {own} = ...`, which may use `t`");
+            return refuse(&format!("a `{keyword}` takes no arguments"), name, help);
+        }
+        "state" | "table" if is_call => {
+            return refuse("the name stands alone before `=`", name, format!("write `{keyword} {own} = ...`"));
+        }
+        "param" | "state" | "let" | "switch" if after_name.starts_with(',') => {
+            let help = format!("give each name its own statement, as in `{example}`");
+            return refuse(&format!("a `{keyword}` declares one name"), &after_name[..1], help);
+        }
+        _ => {}
+    }
     if keyword == "switch" && after_name.starts_with('[') {
         return Some(
             Diagnostic::new(Code::Syntax, "a switch is a single value")
@@ -191,6 +238,7 @@ fn without_keyword(text: Text) -> Option<Diagnostic> {
     let head = text.whole.split('=').next().unwrap_or(text.whole).trim_end();
     let compact: String = head.chars().filter(|letter| !letter.is_whitespace() && !"()".contains(*letter)).collect();
     let leibniz = compact.strip_prefix("d/dt").or_else(|| compact.strip_prefix('d')?.strip_suffix("/dt"));
+    let leibniz = leibniz.or_else(|| compact.strip_prefix("\\dot{")?.strip_suffix('}'));
     let operator =
         ["der", "diff", "dot", "D"].contains(&word).then(|| &compact[word.len()..]).filter(|_| rest.starts_with('('));
     if let Some(state) = leibniz.or(operator).or(dotted(head)).map(clipped) {
@@ -198,6 +246,27 @@ fn without_keyword(text: Text) -> Option<Diagnostic> {
             Diagnostic::new(Code::DerivativeNotation, "a rate is written with `'`")
                 .at(text.span(head), format!("write `{state}'`"))
                 .advise(format!("write `{state}' = ...`")),
+        );
+    }
+    let is_alone = after_subscripts(rest).trim_start_matches(PRIMES).trim_start().starts_with(['=', ':', '(', '['])
+        && after_subscripts(rest).starts_with(PRIMES);
+    let is_equation = head != text.whole && !head.ends_with(['+', '<', '>']) && !head.contains("''");
+    if is_equation && head.contains(PRIMES) && !is_alone && intended_keyword(word).is_none() {
+        let help = match rest.starts_with('(') {
+            true => format!("write `{0}[1]' = ...` for an entry, or `{0}' = ...`", clipped(word)),
+            false => "solve for it: write `m * v' = f` as `v' = f / m`".into(),
+        };
+        return Some(
+            Diagnostic::new(Code::DerivativeNotation, "a rate stands alone to the left of `=`")
+                .at(text.span(head), "more than a rate")
+                .advise(help),
+        );
+    }
+    if text.whole.starts_with("--") || text.whole.starts_with("\"\"\"") {
+        return Some(
+            Diagnostic::new(Code::CommentStyle, "this does not start a comment")
+                .at(text.span(&text.whole[..2]), "write `#` here")
+                .advise("start each line of a comment with `#`"),
         );
     }
     let word = Some(word).filter(|word| word.starts_with(|first: char| !first.is_numeric()))?;
@@ -236,6 +305,9 @@ fn bare_assignment(text: Text, head: &str, name: &str) -> Diagnostic {
     let left = clipped(head);
     let help = match head {
         _ if head.ends_with("(0)") => format!("an initial value stands in the declaration: `state {name} = ...`"),
+        _ if head.ends_with("1)") && head.contains('+') => {
+            format!("time is continuous: give the rate, `{name}' = ...`")
+        }
         _ if head.ends_with(')') => format!("write `fn {left} = ...` for a function"),
         _ => format!(
             "write `{left}' = ...` for a rate, `let {left} = ...` for a named expression or `param {left} = ...` for a constant"

@@ -32,6 +32,31 @@ impl Builder<'_> {
         let start = self.base + pair.as_span().start();
         Span::new(start, start + pair.as_str().trim_end().len())
     }
+
+    /// Removes the mistakes that an earlier one explains: the uses of a reserved word that was declared, and the `}`
+    /// of a mode that lacks its `{`.
+    fn drop_echoes(&mut self, source: &Source) {
+        let text = |mistake: &Diagnostic| &source.text[source.range(mistake.span().unwrap_or_default())];
+        let is_reserved = |mistake: &Diagnostic| mistake.kind() == Code::ReservedName;
+        let misused: Vec<&str> = self.mistakes.iter().filter(|mistake| is_reserved(mistake)).map(text).collect();
+        let (mut declared, mut lacks_brace) = (Vec::new(), false);
+        // Past the limit their number says that the text was not read to its end.
+        let is_complete = self.mistakes.len() <= crate::limits::DIAGNOSTICS;
+        self.mistakes.retain(|mistake| {
+            let is_echo = match text(mistake) {
+                "}" => mistake.kind() == Code::UnclosedBracket && std::mem::take(&mut lacks_brace),
+                word if is_reserved(mistake) => {
+                    declared.push(word);
+                    declared[..declared.len() - 1].contains(&word)
+                }
+                other => {
+                    lacks_brace |= split_word(other).0 == "mode" && !other.contains('{');
+                    misused.contains(&split_word(other).0)
+                }
+            };
+            !(is_echo && is_complete)
+        });
+    }
 }
 
 /// Every statement of a model. One that cannot be read stays as `Unreadable`, beside its diagnostic.
@@ -40,12 +65,18 @@ pub fn parse_model(source: &Source) -> (Vec<Statement>, Vec<Diagnostic>) {
     let mut builder =
         Builder { text: &scanned.text, base: source.base, mistakes: scanned.mistakes, reported: scanned.reported };
     let mut statements = Vec::new();
-    if !scanned.hopeless {
-        match Grammar::parse(Rule::file, &scanned.text) {
-            Ok(file) => statements = builder.statements(file.flat_map(Pair::into_inner)),
-            Err(_) => builder.mistakes.push(too_deep(Span::new(source.base, source.base))),
+    let edges = [&[0], &scanned.cuts[..], &[scanned.text.len()]].concat();
+    for piece in edges.windows(2) {
+        if scanned.hopeless || builder.mistakes.len() > crate::limits::DIAGNOSTICS {
+            break;
+        }
+        (builder.text, builder.base) = (&scanned.text[piece[0]..piece[1]], source.base + piece[0]);
+        match Grammar::parse(Rule::file, builder.text) {
+            Ok(file) => statements.extend(builder.statements(file.flat_map(Pair::into_inner))),
+            Err(_) => builder.mistakes.push(too_deep(Span::new(builder.base, builder.base))),
         }
     }
+    builder.drop_echoes(source);
     statements.extend(scanned.removed.iter().map(|&span| mistakes::salvage(&source.text[source.range(span)], span)));
     (statements, builder.mistakes)
 }

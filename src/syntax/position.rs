@@ -7,6 +7,9 @@ use super::{RESERVED, Rule, is_letter, split_word, too_deep};
 use crate::diagnostic::{Code, Diagnostic, Span, clipped};
 use crate::symbolic::Unary;
 
+const CONDITIONAL_REQUIREMENT: &str =
+    "say when it need not hold, as in `require pump == 0 or x <= 3` or `require t > 4 or x <= 3`, or put it in a mode";
+
 /// The text on both sides of that place.
 struct Stop<'a> {
     text: Text<'a>,
@@ -53,13 +56,15 @@ impl Stop<'_> {
         let right =
             right.strip_prefix(',').filter(|right| whole.starts_with(is_digit) && right.starts_with(is_digit))?;
         let fraction = &right[..right.len() - right.trim_start_matches(is_digit).len()];
+        let point = clipped(&format!("{whole}.{fraction}"));
+        let help = match fraction.len() == 3 && whole != "0" {
+            true => format!("write `{point}`, or `{}` if the comma separates thousands", point.replace('.', "")),
+            false => format!("write `{point}`"),
+        };
         Some(
             Diagnostic::new(Code::DecimalComma, "numbers are written with a decimal point")
                 .at(self.text.span(whole).to(self.text.span(fraction)), "a comma in a number")
-                .advise(format!(
-                    "write `{}`, and leave out any separator of thousands",
-                    clipped(&format!("{whole}.{fraction}"))
-                )),
+                .advise(help),
         )
     }
 
@@ -86,6 +91,22 @@ impl Stop<'_> {
             "," if follows_value && !is_inside && matches!(keyword, "param" | "state" | "let") => {
                 "give each declaration its own line and keyword"
             }
+            "," if follows_value && !is_inside && keyword == "require" => "join them with `and`",
+            "," if follows_value && !is_inside && self.rest.contains('=') => "end a statement with `;` or a new line",
+            "," | "{" if keyword == "param" || keyword == "state" || keyword == "let" => "write a vector as `[1, 2]`",
+            "=" if keyword == "final" && matches!(self.last, "cost" | "require") => "remove the `=`",
+            "(" if keyword == "initial" => "a state's initial value stands in its declaration: `state x = 2`",
+            "for" if is_inside => "put the range first: `sum(i in 1..n, x[i])`, or `let q[i in 1..n] = ...`",
+            "if" | "when" | "while" | "until" if keyword == "require" && follows_value => CONDITIONAL_REQUIREMENT,
+            "" if keyword == "require" && self.expected.contains(&Rule::else_word) => CONDITIONAL_REQUIREMENT,
+            "\\" | "." if self.rest.starts_with("...") || self.rest.starts_with("\\\n") => {
+                "remove it: a statement goes on after an operator, or inside brackets"
+            }
+            "." if self.rest.starts_with("..") => match keyword {
+                "horizon" => "time starts at 0: give the final time alone, as in `horizon 10`",
+                "switch" => "list every value, as in `{0, 1, 2, 3}`",
+                _ => "a range names its index, as in `param w[i in 1..n] = i` or `sum(i in 1..n, x[i])`",
+            },
             "?" | "if" if follows_value => "write a choice as `if x > 0 then x else 0`",
             "elseif" | "elif" => "write `else if`",
             "end" | "endif" => "remove it: an `if` ends with its `else` value",
@@ -96,6 +117,7 @@ impl Stop<'_> {
             "." if self.rest[1..].starts_with(['*', '/', '^']) => {
                 "leave out the `.`; work entry by entry under a range"
             }
+            "." if keyword == "table" => "put a file or column name between two `\"`",
             "." if self.rest[1..].starts_with(char::is_alphabetic) => {
                 "a name has no `.` in it: write `sqrt(x)` or `tank_level`"
             }
@@ -103,10 +125,10 @@ impl Stop<'_> {
             "√" => "write `sqrt(x)`",
             "°" => "numbers carry no units, and angles are in radians: write `30 * pi / 180`",
             "'" | "′" | "’" if follows_value => {
-                "a rate stands only to the left of `=`: name its formula with `let` to use it again"
+                "a rate stands only to the left of `=`: name its formula with `let` to use it again; for a transpose, write `dot(x, Q * x)`"
             }
             "'" | "\"" => "put a file or column name between two `\"`",
-            found if found.starts_with('_') && self.last.starts_with(is_digit) => {
+            found if (found.starts_with('_') || found.starts_with("000")) && self.last.starts_with(is_digit) => {
                 "write a number with no separator of thousands"
             }
             _ => return None,
@@ -146,7 +168,12 @@ impl Stop<'_> {
     }
 
     fn unexpected(&self, help: &str) -> Diagnostic {
-        let shown = clipped(self.found).escape_debug().to_string().replace("\\'", "'").replace("\\\"", "\"");
+        let shown = clipped(self.found)
+            .escape_debug()
+            .to_string()
+            .replace("\\\\", "\\")
+            .replace("\\'", "'")
+            .replace("\\\"", "\"");
         let message =
             if shown.is_empty() { "this ends too early".into() } else { format!("`{shown}` is not expected here") };
         let label = match (self.expected.contains(&Rule::number), self.found.is_empty()) {

@@ -4,6 +4,10 @@ use super::{PRIMES, RESERVED, example_of, is_letter, split_word, too_deep};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits;
 
+/// A long text is parsed in pieces of about this size, since the grammar needs many times the memory of its input.
+const PIECE_BYTES: usize = 1 << 16;
+
+#[derive(Default)]
 pub struct Scanned {
     /// The text with blanks for what the grammar should not see. Every byte keeps its place.
     pub text: String,
@@ -12,6 +16,8 @@ pub struct Scanned {
     pub reported: Vec<Span>,
     /// Statements that were blanked whole.
     pub removed: Vec<Span>,
+    /// Places that no statement reaches across.
+    pub cuts: Vec<usize>,
     pub hopeless: bool,
 }
 
@@ -25,17 +31,12 @@ struct Scanner<'a> {
     statement_start: usize,
     /// Set once the current statement has a diagnostic.
     spoiled: bool,
+    /// How many `+` and `-` have come in a row.
+    signs: usize,
     result: Scanned,
 }
 
 pub fn scan(text: &str, base: usize) -> Scanned {
-    let result = Scanned {
-        text: String::new(),
-        mistakes: Vec::new(),
-        reported: Vec::new(),
-        removed: Vec::new(),
-        hopeless: false,
-    };
     let mut scanner = Scanner {
         text,
         base,
@@ -44,7 +45,8 @@ pub fn scan(text: &str, base: usize) -> Scanned {
         braces: Vec::new(),
         statement_start: 0,
         spoiled: false,
-        result,
+        signs: 0,
+        result: Scanned::default(),
     };
     let mut place = 0;
     while place < text.len() && !scanner.result.hopeless {
@@ -65,6 +67,11 @@ impl Scanner<'_> {
         let line_end = || rest.find('\n').map_or(self.text.len(), |length| place + length);
         let Some(letter) = rest.chars().next() else { return self.text.len() };
         let next = place + letter.len_utf8();
+        self.signs = match letter {
+            '+' | '-' | '−' | '–' => self.signs + 1,
+            _ if letter.is_whitespace() => self.signs,
+            _ => 0,
+        };
         match letter {
             '#' => return self.blank(place, line_end()),
             '%' => return self.foreign_comment(place, "%", line_end()),
@@ -90,11 +97,14 @@ impl Scanner<'_> {
                 self.end_statement(place);
                 self.braces.pop();
             }
-            '\n' | ';' if self.brackets.is_empty() || starts_statement(&self.text[next..]) => self.end_statement(place),
+            '\n' | ';' if self.brackets.is_empty() || starts_statement(&self.text[next..]) => {
+                self.end_statement(place);
+                self.try_cut(next);
+            }
             '\n' => self.bytes[place] = b' ',
             _ => {}
         }
-        if self.brackets.len() + self.braces.len() > limits::NESTING {
+        if self.brackets.len() + self.braces.len() + self.signs.saturating_sub(1) > limits::NESTING {
             self.result.mistakes.push(too_deep(self.span(place, next)));
             self.result.hopeless = true;
         }
@@ -136,8 +146,10 @@ impl Scanner<'_> {
                 .at(span, "nothing is open here")
                 .advise("remove it, or add the opening bracket"),
         };
+        if !self.spoiled {
+            self.result.reported.push(span);
+        }
         self.report(mistake);
-        self.result.reported.push(span);
     }
 
     fn report(&mut self, mistake: Diagnostic) {
@@ -162,6 +174,21 @@ impl Scanner<'_> {
         }
         self.statement_start = end + 1;
         self.spoiled = false;
+    }
+
+    /// Nothing joins a line that ends in a value to one that starts with a word.
+    fn try_cut(&mut self, place: usize) {
+        if place - self.result.cuts.last().unwrap_or(&0) < PIECE_BYTES || !self.braces.is_empty() {
+            return;
+        }
+        let is_plain = |word: &[u8]| !word.is_empty() && !RESERVED.iter().any(|reserved| reserved.as_bytes() == word);
+        if is_plain(split_word(self.text[place..].trim_start_matches([' ', '\t'])).0.as_bytes()) {
+            let before = self.bytes[..place].trim_ascii_end();
+            let last = before.rsplit(|byte| !byte.is_ascii_alphanumeric()).next().unwrap_or_default();
+            if is_plain(last) || before.last().is_some_and(|byte| b")]};".contains(byte)) {
+                self.result.cuts.push(place);
+            }
+        }
     }
 
     /// Sets aside each open brace's statement, up to a line that no mode could hold.

@@ -19,6 +19,7 @@ impl Printer<'_> {
                 Node::Binary(operator @ (Binary::Add | Binary::Sub), a, b)
                     if id == root || !self.named.contains_key(&id) =>
                 {
+                    let (a, b) = if self.graph.is_swapped(id) { (b, a) } else { (a, b) };
                     pending.extend([(if operator == Binary::Add { sign } else { -sign }, b), (sign, a)]);
                 }
                 _ => match self.product(vec![(id, 1)], Some(root)) {
@@ -39,8 +40,8 @@ impl Printer<'_> {
             }
         }
         terms.retain(|(coefficient, _)| *coefficient != 0.0);
-        if let [(first, factors), (second, _)] = &terms[..]
-            && (*first < 0.0 || factors.is_empty())
+        if let [(first, _), (second, _)] = &terms[..]
+            && *first < 0.0
             && *second > 0.0
         {
             terms.swap(0, 1);
@@ -138,7 +139,13 @@ impl Printer<'_> {
         let by_inverse = !factors.is_empty()
             && coefficient < 1.0
             && (inverse.len() + usize::from(!is_fraction) * 4 < tidy(coefficient).len());
-        if by_inverse {
+        let is_long = |text: &str| text.len() > 12;
+        if let Some((top, bottom)) =
+            ratio(coefficient).filter(|_| is_long(&tidy(coefficient)) && (!by_inverse || is_long(&inverse)))
+        {
+            above.extend((top != 1.0).then(|| self.number(exact(top))));
+            below.push(self.number(exact(bottom)));
+        } else if by_inverse {
             below.push(self.number(inverse));
         } else if tidy(coefficient) != "1" {
             above.push(self.number(tidy(coefficient)));
@@ -155,7 +162,11 @@ impl Printer<'_> {
             1 => parts.remove(0),
             _ => {
                 let parts: Vec<String> = parts.into_iter().map(|part| self.bracketed(part, Binding::Product)).collect();
-                (parts.join(self.either(" * ", " \\, ")), Binding::Product)
+                let join = |text: String, part: String| {
+                    let is_number = part.starts_with(|first: char| first.is_ascii_digit());
+                    text + self.either(" * ", if is_number { " \\cdot " } else { " \\, " }) + &part
+                };
+                (parts.into_iter().reduce(join).unwrap_or_default(), Binding::Product)
             }
         };
         if below.is_empty() {
@@ -177,4 +188,18 @@ impl Printer<'_> {
             None => (text, Binding::Atom),
         }
     }
+}
+
+/// A number as a ratio of two small whole numbers, found by its continued fraction.
+fn ratio(value: f64) -> Option<(f64, f64)> {
+    let (mut rest, mut before, mut now) = (value, (0.0, 1.0), (1.0, 0.0));
+    for _ in 0..24 {
+        let whole = rest.floor();
+        (before, now) = (now, (whole * now.0 + before.0, whole * now.1 + before.1));
+        if now.0 * now.1 < 1e7 && now.1 > 1.0 && (now.0 / now.1 - value).abs() <= 4.0 * f64::EPSILON * value {
+            return Some(now);
+        }
+        rest = 1.0 / (rest - whole);
+    }
+    None
 }
