@@ -54,11 +54,13 @@ pub fn read_times(sheet: &Sheet, column: usize, unit: Option<f64>) -> Result<Vec
     };
     let Some(unit) = unit else {
         return Err(sheet
-            .blame(Code::MissingTimeUnit, 0, column, format!("`{}` is a clock time or a date, but the model's time has no unit", cells[0]))
-            .advise(format!(
-                "add the unit that the model counts time in, as in `hold(\"file.csv\", \"{}\", \"value\", hours)`: seconds, minutes, hours or days",
-                sheet.columns[column].name
-            )));
+            .blame(
+                Code::MissingTimeUnit,
+                0,
+                column,
+                format!("`{}` is a clock time or a date, but the model's time has no unit", cells[0]),
+            )
+            .advise("give each time as a plain number, in the model's own unit"));
     };
     let mut stamps = Vec::with_capacity(cells.len());
     for (row, cell) in cells.iter().enumerate() {

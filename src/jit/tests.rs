@@ -2,6 +2,7 @@
 
 mod dual;
 mod formula;
+mod lifetime;
 
 use std::fmt::Write;
 

@@ -96,7 +96,13 @@ impl<'a> Expander<'a> {
         let cycle = (0..path.len().min(6)).fold(Diagnostic::new(Code::Cycle, message), |cycle, place| {
             cycle.at(path[place].span, format!("needs `{}`", path[(place + 1) % path.len()].text))
         });
-        self.report(cycle.advise("solve the equation for one of these, or make one a `state` with a rate"))
+        let is_function = |name: &&Name| {
+            self.scope.globals.get(&*name.text).is_some_and(|found| matches!(found.what, Declared::Function(..)))
+        };
+        self.report(cycle.advise(match path.iter().all(is_function) {
+            true => "a function cannot call itself: write the repetition with `sum` or a range",
+            false => "solve the equation for one of these, or make one a `state` with a rate",
+        }))
     }
 
     /// The value for each index of a declaration's ranges.

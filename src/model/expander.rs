@@ -118,7 +118,7 @@ impl<'a> Expander<'a> {
         }
         if self.steps as f64 + steps > limits::EXPANSION_STEPS as f64 {
             return self
-                .too_large(span, &format!("writing this model out takes more than {} steps", limits::EXPANSION_STEPS));
+                .too_large(span, &format!("written out, this model has more than {} terms", limits::EXPANSION_STEPS));
         }
         if self.graph.size() > limits::MODEL_OPERATIONS {
             return self.too_large(

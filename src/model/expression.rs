@@ -158,7 +158,8 @@ impl<'a> Expander<'a> {
             let message = format!("`{}` has no entries for this index to pick from", self.sources.quote(array));
             return self.fail(Code::BadIndex, span, [&message, "one index too many", "remove this index"]);
         };
-        if index < 1.0 || index > length as f64 {
+        let is_low = index < 1.0;
+        if is_low || index > length as f64 {
             let size = if item == Shape::Scalar {
                 counted(length, "entry", "entries")
             } else {
@@ -166,10 +167,14 @@ impl<'a> Expander<'a> {
             };
             let message = format!("index {} is out of range: `{}` has {size}", short(index), self.sources.quote(array));
             let help = match self.context.locals.last() {
-                Some((variable, _)) => format!(
-                    "indices run from 1 to {length}; guard an edge as in `if {variable} > 1 then u[{variable} - 1] else 0`"
-                ),
-                None => format!("indices run from 1 to {length}"),
+                Some((variable, _))
+                    if self.sources.quote(span).contains(variable) && !self.sources.quote(span).contains("..") =>
+                {
+                    let (array, index) = (self.sources.quote(array), self.sources.quote(span));
+                    let guard = if is_low { format!("{index} >= 1") } else { format!("{index} <= {length}") };
+                    format!("indices run from 1 to {length}; guard the edge: `if {guard} then {array}[{index}] else 0`")
+                }
+                _ => format!("indices run from 1 to {length}"),
             };
             return self.fail(Code::BadIndex, span, [&message, &format!("this is {}", short(index)), &help]);
         }
@@ -180,7 +185,13 @@ impl<'a> Expander<'a> {
     pub fn bounds(&mut self, range: &'a Range) -> Expanded<(f64, usize)> {
         let ends = self.all([&range.from, &range.to], |this, end| this.whole(end, "the end of a range"))?;
         let length = (ends[1] - ends[0] + 1.0).max(0.0);
-        self.afford(length, range.from.span.to(range.to.span))?;
+        let span = range.from.span.to(range.to.span);
+        if length > limits::EXPANSION_STEPS as f64 {
+            let message =
+                format!("this range has {} values, and the limit is {}", short(length), limits::EXPANSION_STEPS);
+            return self.too_large(span, &message);
+        }
+        self.afford(length, span)?;
         Ok((ends[0], length as usize))
     }
 

@@ -8,7 +8,7 @@ use super::{Equations, Variant};
 use crate::diagnostic::{Code, Diagnostic, Span, exact, short};
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::syntax::ast::StatementKind as Kind;
-use crate::system::{Problem, RuleKind};
+use crate::system::{Mode, Problem, RuleKind};
 
 /// Times at which a table's argument is tried.
 const TABLE_SAMPLES: usize = 97;
@@ -17,7 +17,9 @@ impl Expander<'_> {
     pub fn lint(&mut self, equations: &Equations, variants: &[Variant], problem: &Problem) {
         self.unused_names();
         self.same_modes(variants);
-        self.unaffected_cost(equations, problem);
+        if !self.diagnostics.iter().any(|warning| warning.kind() == Code::SameModes) {
+            self.unaffected_cost(equations, problem);
+        }
         let roots: Vec<Id> = variants
             .iter()
             .flat_map(|variant| &variant.rates)
@@ -103,7 +105,11 @@ impl Expander<'_> {
     fn state_jump(&mut self, id: Id, problem: &Problem) {
         let on_state = |operand: Id| self.graph.depends(operand, Depends::STATE);
         let jumps = match self.graph.node(id) {
-            Node::Select(condition, a, b) => on_state(condition) && !self.branches_meet(condition, [a, b], problem),
+            Node::Select(condition, a, b) => {
+                let count = problem.modes.count();
+                let meet = |mode: usize| self.branches_meet(condition, [a, b], problem, mode);
+                on_state(condition) && ![0, count / 3, count / 2, count - 1].into_iter().all(meet)
+            }
             Node::Locate(table, argument) => on_state(argument) && !self.graph.tables[table as usize].linear,
             node => node.operands().into_iter().any(on_state),
         };
@@ -117,7 +123,7 @@ impl Expander<'_> {
     }
 
     /// Whether the branches agree where the condition turns, as in `if x > 0 then x else 0`.
-    fn branches_meet(&self, condition: Id, [a, b]: [Id; 2], problem: &Problem) -> bool {
+    fn branches_meet(&self, condition: Id, [a, b]: [Id; 2], problem: &Problem, mode: Mode) -> bool {
         let graph = &self.graph;
         let Node::Binary(Binary::Less | Binary::LessEq, left, right) = graph.node(condition) else { return false };
         let inputs = graph.reachable(&[condition], |id| graph.depends(id, Depends::STATE));
@@ -129,7 +135,7 @@ impl Expander<'_> {
             .enumerate()
             .map(|(state, value)| value * 1.0137 + 0.0171 * (state + 1) as f64)
             .collect();
-        let (controls, time) = (problem.modes.controls(problem.modes.count() - 1), 0.37 * problem.horizon);
+        let (controls, time) = (problem.modes.controls(mode), 0.37 * problem.horizon);
         let (mut place, mut before) = (state[moved as usize], None::<(f64, f64, f64)>);
         for _ in 0..40 {
             state[moved as usize] = place;

@@ -53,7 +53,7 @@ impl<'a> Expander<'a> {
             return self.fail(
                 Code::Syntax,
                 span,
-                [&message, "not a new statement", "give the last operator or `=` above its value"],
+                [&message, "not a new statement", "finish the line above: its last operator or `=` needs a value"],
             );
         }
         if !is_call && scope.mode_numbers.contains_key(name) {

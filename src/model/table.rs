@@ -75,10 +75,13 @@ impl<'a> Expander<'a> {
                 }
                 let source = read_file(&self.data.folder.join(file), limits::DATA_BYTES);
                 let rows = source.and_then(|source| read_rows(&source, [times, values], unit)).map_err(|mistake| {
-                    self.report(if mistake.span().is_none() {
-                        mistake.at(arguments[0].span, "this file")
-                    } else {
-                        mistake
+                    let kind = if linear { "linear" } else { "hold" };
+                    self.report(match mistake.kind() {
+                        Code::MissingTimeUnit => mistake.advise(format!(
+                            "add the unit that the model counts time in (seconds, minutes, hours or days): `{kind}(\"{file}\", \"{times}\", \"{values}\", hours)`"
+                        )),
+                        _ if mistake.span().is_none() => mistake.at(arguments[0].span, "this file"),
+                        _ => mistake,
                     })
                 })?;
                 Ok(read.entry(name.span).or_insert(table(rows)).clone())

@@ -305,6 +305,9 @@ fn bare_assignment(text: Text, head: &str, name: &str) -> Diagnostic {
     let left = clipped(head);
     let help = match head {
         _ if head.ends_with("(0)") => format!("an initial value stands in the declaration: `state {name} = ...`"),
+        _ if head.len() == 2 && head.starts_with('d') => {
+            format!("write `{}' = ...` for a rate, or `param {head} = ...` for a constant", &head[1..])
+        }
         _ if head.ends_with("1)") && head.contains('+') => {
             format!("time is continuous: give the rate, `{name}' = ...`")
         }

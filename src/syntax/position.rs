@@ -32,7 +32,12 @@ pub fn explain_position(whole: &str, base: usize, error: &Error<Rule>, help: &st
     let found = &rest[..split_word(rest).0.len().max(rest.chars().next().map_or(0, char::len_utf8))];
     let stop = Stop { text: Text { whole, base }, before, rest, last, found, expected };
     let known = stop.decimal_comma().or_else(|| stop.foreign_help().map(|help| stop.unexpected(help)));
-    known.or_else(|| stop.incomplete_if()).or_else(|| stop.missing_operator()).unwrap_or_else(|| stop.unexpected(help))
+    known.or_else(|| stop.incomplete_if()).or_else(|| stop.missing_operator()).unwrap_or_else(|| {
+        match expected.contains(&Rule::number) && last.ends_with(['+', '-', '*', '/', '^']) {
+            true => stop.unexpected(&format!("put a number or a name after `{last}`, or remove it")),
+            false => stop.unexpected(help),
+        }
+    })
 }
 
 fn is_digit(letter: char) -> bool {

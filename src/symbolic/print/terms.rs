@@ -141,7 +141,7 @@ impl Printer<'_> {
             && (inverse.len() + usize::from(!is_fraction) * 4 < tidy(coefficient).len());
         let is_long = |text: &str| text.len() > 12;
         if let Some((top, bottom)) =
-            ratio(coefficient).filter(|_| is_long(&tidy(coefficient)) && (!by_inverse || is_long(&inverse)))
+            ratio(coefficient).filter(|_| is_long(&tidy(coefficient)) && (!by_inverse || inverse.contains('.')))
         {
             above.extend((top != 1.0).then(|| self.number(exact(top))));
             below.push(self.number(exact(bottom)));

@@ -1,0 +1,13 @@
+//! The language, its files, its diagnostics and its manual, as a user meets them.
+
+mod derive;
+mod diagnostics;
+mod faults;
+mod files;
+mod limits;
+mod manual;
+mod meaning;
+mod mistakes;
+mod simulate;
+mod support;
+mod tables;
