@@ -86,7 +86,7 @@ impl Gains {
     /// The cells with the worst ones split, at most `most` in all, so that about `allowed` is left to gain.
     pub fn split(&self, cells: &[Cell], allowed: f64, most: usize) -> Vec<Cell> {
         // Gains fall with the square of the number of parts, so the best number goes with their cube root.
-        let roots: Vec<f64> = self.cells.iter().map(|gain| gain.cbrt()).collect();
+        let roots: Vec<f64> = self.cells.iter().map(|gain| gain.cbrt().min(1e100)).collect();
         let mut density = (roots.iter().sum::<f64>() / allowed).sqrt();
         let parts = |root: f64, density: f64| (root * density + 0.6).clamp(1.0, 4.0) as usize;
         while roots.iter().map(|&root| parts(root, density)).sum::<usize>() > most.max(cells.len()) {
