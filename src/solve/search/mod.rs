@@ -3,6 +3,7 @@
 mod beam;
 mod contacts;
 mod grow;
+mod mend;
 mod moves;
 mod plan;
 mod retime;

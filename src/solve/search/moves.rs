@@ -181,6 +181,37 @@ impl Search<'_> {
         Plan::of_lanes(&self.task.problem.modes, &lanes)
     }
 
+    /// Moves that the insertion gradient does not see, since they pay by easing a dwell that binds: another run at either
+    /// end, and a break in each run that lasts as long as it may.
+    fn for_slack(&self, lanes: &[Lane]) -> Vec<Plan> {
+        let (modes, horizon) = (&self.task.problem.modes, self.task.problem.horizon);
+        let mut plans = Vec::new();
+        for (group, lane) in lanes.iter().enumerate().filter(|_| !self.rules.are_idle()) {
+            let broken = self.rules.broken_up(group, lane, 0.999);
+            plans.extend((broken.len() > lane.len()).then(|| self.with_lane(lanes, group, broken)));
+            for (own, is_first) in [(lane[0].1, true), (lane[lane.len() - 1].1, false)] {
+                let near = own.saturating_sub(2)..modes.groups[group].options.len().min(own + 3);
+                for mode in near.filter(|&option| option != own) {
+                    let length = 0.1 * horizon / lane.len() as f64;
+                    let (start, end) = if is_first { (0.0, length) } else { (horizon - length, horizon) };
+                    plans.push(self.with_lane(lanes, group, inserted(lane, Run { start, end, mode }, horizon)));
+                }
+            }
+        }
+        plans
+    }
+
+    /// The plan if some times make it keep the rules, with its long runs broken up if that is what it takes.
+    fn made_valid(&self, plan: Plan) -> Option<Plan> {
+        if self.rules.timing(&plan).is_some() {
+            return Some(plan);
+        }
+        let modes = &self.task.problem.modes;
+        let broken = |(group, lane): (usize, &Lane)| self.rules.broken_up(group, lane, 1.0 + 1e-6);
+        let broken = Plan::of_lanes(modes, &plan.lanes(modes).iter().enumerate().map(broken).collect::<Vec<Lane>>());
+        (broken.events.len() > plan.events.len() && self.rules.timing(&broken).is_some()).then_some(broken)
+    }
+
     /// The plans one move away that can keep the rules, with the kinds of move in turn.
     fn neighbours(&self, candidate: &Candidate) -> Vec<Plan> {
         let (modes, horizon) = (&self.task.problem.modes, self.task.problem.horizon);
@@ -213,9 +244,8 @@ impl Search<'_> {
                 }
             }
         }
-        let kinds = [grown, removals, moved, replaced, exchanged];
-        let mut kinds =
-            kinds.map(|plans| plans.into_iter().filter(|plan| self.rules.timing(plan).is_some()).peekable());
+        let kinds = [grown, removals, moved, replaced, exchanged, self.for_slack(&lanes)];
+        let mut kinds = kinds.map(|plans| plans.into_iter().filter_map(|plan| self.made_valid(plan)).peekable());
         let mut plans = Vec::new();
         while kinds.iter_mut().any(|kind| kind.peek().is_some()) {
             plans.extend(kinds.iter_mut().filter_map(Iterator::next));

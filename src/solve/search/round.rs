@@ -3,18 +3,22 @@
 //! Each option runs up a debt while it is owed a share and not active. The first debt to pass a threshold is served.
 
 use super::plan::{Lane, Plan};
+use super::rules::Rules;
 use crate::solve::relax::{Cell, Relaxation, sharpened};
 use crate::solve::task::Task;
 use crate::system::Sparse;
 
-pub struct Rounding {
+pub struct Rounding<'a> {
+    rules: Rules<'a>,
+    /// For each group, the lowest threshold that suits its rules.
+    floors: Vec<f64>,
     cells: Vec<Cell>,
     /// For each group, how much its debts count against the threshold.
     urgencies: Vec<f64>,
 }
 
-impl Rounding {
-    pub fn new(task: &Task, relaxation: &Relaxation) -> Self {
+impl<'a> Rounding<'a> {
+    pub fn new(task: &Task<'a>, relaxation: &Relaxation) -> Self {
         let (modes, trajectory) = (&task.problem.modes, &relaxation.trajectory);
         let mut urgencies = vec![1.0; modes.groups.len()];
         if modes.groups.len() > 1 {
@@ -39,7 +43,20 @@ impl Rounding {
             let largest = urgencies.iter().copied().fold(1e-100, f64::max);
             urgencies.iter_mut().for_each(|urgency| *urgency = (*urgency / largest).max(0.3));
         }
-        Self { cells: sharpened(task, relaxation), urgencies }
+        let rules = Rules::new(task.problem, &task.problem.rules);
+        let mut rounding = Self { rules, floors: Vec::new(), cells: sharpened(task, relaxation), urgencies };
+        rounding.floors = (0..modes.groups.len()).map(|group| rounding.floor(task, group)).collect();
+        rounding
+    }
+
+    fn floor(&self, task: &Task, group: usize) -> f64 {
+        if self.rules.are_idle() {
+            return 0.0;
+        }
+        let finer = std::iter::successors(Some(task.problem.horizon), |threshold| Some(threshold / 1.3)).take(36);
+        let suiting =
+            finer.take_while(|&threshold| !self.rules.is_too_busy(group, &self.lane(task, group, threshold, 0)));
+        suiting.last().unwrap_or(task.problem.horizon)
     }
 
     /// A plan with at most `events` events if there is one, and else the coarsest. Each `variant` starts its
@@ -47,7 +64,9 @@ impl Rounding {
     pub fn plan(&self, task: &Task, events: usize, variant: usize) -> Plan {
         let lanes = |threshold: f64| {
             (0..self.urgencies.len())
-                .map(|group| self.lane(task, group, threshold / self.urgencies[group], variant))
+                .map(|group| {
+                    self.lane(task, group, (threshold / self.urgencies[group]).max(self.floors[group]), variant)
+                })
                 .collect::<Vec<Lane>>()
         };
         let count = |lanes: &[Lane]| lanes.iter().map(|lane| lane.len() - 1).sum::<usize>();
@@ -63,6 +82,9 @@ impl Rounding {
             if count(&best) == events && high < 1.2 * low {
                 break;
             }
+        }
+        if !self.rules.are_idle() {
+            best = best.into_iter().enumerate().map(|(group, lane)| self.rules.mended(group, lane)).collect();
         }
         Plan::of_lanes(&task.problem.modes, &best)
     }
