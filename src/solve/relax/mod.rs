@@ -67,7 +67,7 @@ fn descend(
     newton.minimise(
         task,
         relaxing,
-        Goal { tolerance, relative, hopeless_above: f64::INFINITY, expected, iterations: 80 },
+        Goal { tolerance, relative, hopeless_above: f64::INFINITY, must_mend: true, expected, iterations: 80 },
     )
 }
 

@@ -97,20 +97,28 @@ impl<'a> Search<'a> {
             .filter(|found| found.merit.cost.is_finite())
     }
 
-    /// A plan with its best times. It gives up early if the cost will stay above `hopeless_above`.
+    /// A plan with its best times. It gives up early if the cost will stay above `hopeless_above`; but with no `near`
+    /// candidate to fall back on, only once it meets the requirements.
     pub fn retime(&self, plan: Plan, near: Option<&Candidate>, hopeless_above: f64) -> Option<Candidate> {
         let mut retiming = Retiming::new(self, plan, near.map_or(&self.relaxation.duals, |near| &near.duals).prices())?;
-        self.converge(&mut Newton::default(), &mut retiming, self.tolerance, hopeless_above);
+        self.converge(&mut Newton::default(), &mut retiming, self.tolerance, (hopeless_above, near.is_none()));
         Some(retiming.now).filter(|found| found.merit.cost.is_finite())
     }
 
-    fn converge(&self, newton: &mut Newton, retiming: &mut Retiming, tolerance: f64, hopeless_above: f64) {
+    fn converge(
+        &self,
+        newton: &mut Newton,
+        retiming: &mut Retiming,
+        tolerance: f64,
+        (hopeless_above, must_mend): (f64, bool),
+    ) {
         if !retiming.now.plan.events.is_empty() {
             let excess = (retiming.now.merit.cost - self.floor).abs().max(100.0 * tolerance);
             let goal = Goal {
                 tolerance,
                 relative: tolerance / self.tolerance * 0.01 * self.task.gap.clamp(1e-7, 1e-3),
                 hopeless_above,
+                must_mend,
                 expected: Some(excess),
                 iterations: 60 + self.task.problem.jumps.len().min(60),
             };
@@ -126,7 +134,7 @@ impl<'a> Search<'a> {
         if let Some(finer) = finer {
             newton.steer(&mut retiming, self.tolerance, |retiming| retiming.mesh = finer);
         }
-        self.converge(&mut newton, &mut retiming, tolerance, f64::INFINITY);
+        self.converge(&mut newton, &mut retiming, tolerance, (f64::INFINITY, true));
         Some(retiming.now).filter(|found| found.merit.cost.is_finite())
     }
 

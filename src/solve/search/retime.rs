@@ -153,7 +153,7 @@ impl<'a> Retiming<'a> {
             / (now.plan.events.len() / self.search.task.problem.modes.groups.len() + 1) as f64;
     }
 
-    /// Drops the runs shorter than this share of a typical one, where the rules allow.
+    /// Drops the runs shorter than this share of a typical one, where the rules allow it at about the same times.
     fn drop_vanished(&mut self, share: f64) -> bool {
         let problem = self.search.task.problem;
         let shortest = (share * self.unit).max(3.0 * SHORTEST_RUN * problem.horizon);
@@ -170,7 +170,9 @@ impl<'a> Retiming<'a> {
                 }
                 let shorter = without_run(lane, run);
                 let kept = std::mem::replace(&mut lanes[group], shorter);
-                if self.search.is_free || self.search.rules.timing(&Plan::of_lanes(&problem.modes, &lanes)).is_some() {
+                if self.search.is_free
+                    || self.search.rules.nearly_hold(&Plan::of_lanes(&problem.modes, &lanes), 3.0 * shortest)
+                {
                     has_dropped = true;
                 } else {
                     lanes[group] = kept;

@@ -117,6 +117,15 @@ impl<'a> Rules<'a> {
         Some(price)
     }
 
+    /// Whether a plan keeps them once no time moves by more than `slack`.
+    pub fn nearly_hold(&self, plan: &Plan, slack: f64) -> bool {
+        self.timing(plan).is_some_and(|timing| {
+            let mut times: Vec<f64> = plan.events.iter().map(|event| event.time).collect();
+            timing.project(&mut times, self.problem.resolution());
+            times.iter().zip(&plan.events).all(|(time, event)| (time - event.time).abs() <= slack)
+        })
+    }
+
     /// What the rules ask of a plan's times. None if no times can make its sequence valid.
     pub fn timing(&self, plan: &Plan) -> Option<Timing> {
         let (modes, horizon) = (&self.problem.modes, self.problem.horizon);
