@@ -83,7 +83,21 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
     let Some(relaxation) = relaxation else {
         return fallback::conclude(task, &mesh, None, &constant.0);
     };
-    task.softened(&relaxation.widths.clone(), task.warm, |task| from_relaxation(task, relaxation, &constant.0))
+    let search = |widths: &[f64], relaxation: Relaxation| {
+        task.softened(widths, task.warm, |task| from_relaxation(task, relaxation, &constant.0))
+    };
+    let choices = corners::for_search(task, &relaxation);
+    let second = choices.get(1).filter(|_| relaxation.merit.is_feasible()).map(|widths| (widths, relaxation.clone()));
+    let outcome = search(&choices[0], relaxation)?;
+    let Some((widths, relaxation)) = second.filter(|_| matches!(outcome.status, Status::Infeasible | Status::Stalled))
+    else {
+        return Ok(outcome);
+    };
+    let is_better = |other: &Outcome| {
+        other.simulation.is_valid()
+            && (!outcome.simulation.is_valid() || other.simulation.cost() < outcome.simulation.cost())
+    };
+    Ok(search(widths, relaxation).ok().filter(is_better).unwrap_or(outcome))
 }
 
 fn from_relaxation(task: &Task, mut relaxation: Relaxation, constant: &Timeline) -> Result<Outcome, Refusal> {
@@ -287,6 +301,7 @@ pub fn verify(search: &mut Search, rounding: &Rounding, mut best: Candidate) -> 
             .filter(|polished| polished.merit.beats(&best.merit, 0.0))
             .unwrap_or(best);
     }
+    let mut idle = 0;
     for _ in 0..8 {
         best = search.snapped(best);
         let verified = Verified::of(task, best.plan.timeline(&problem.modes, problem.horizon));
@@ -313,7 +328,7 @@ pub fn verify(search: &mut Search, rounding: &Rounding, mut best: Candidate) -> 
                 kept = Some((best.clone(), verified));
             }
         }
-        if is_settled || task.stop().is_some() {
+        if is_settled || idle >= 3 || task.stop().is_some() {
             break;
         }
         let Some(finer) = search
@@ -326,8 +341,11 @@ pub fn verify(search: &mut Search, rounding: &Rounding, mut best: Candidate) -> 
         let (was_met, polished) = (search.meets_target(&best), search.polish(&best, Some(&finer), search.tolerance));
         search.mesh = finer;
         search.yardstick.tighten(1.5);
+        let believed = best.merit.cost;
         best = polished.or_else(|| search.beam(|beam| (beam.cells, beam.width) = (400, 100), 2, None))?;
         search.note("refine", &best);
+        // Where softened corners cause the disagreement, no mesh mends it.
+        idle += usize::from(!task.widths.is_empty() && (best.merit.cost - believed).abs() < 0.1 * search.tolerance);
         if was_met && !search.meets_target(&best) {
             best = search.grow(rounding, Some(best), usize::MAX)?;
         }

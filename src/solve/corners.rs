@@ -76,3 +76,14 @@ pub fn sharpening(task: &Task) -> Result<Groundwork, Refusal> {
     }
     Ok(ground)
 }
+
+/// The widths for the search, in the order to try them. Requirements are verified more closely than the cost, so they
+/// need sharper corners; but a sharp jump is the second choice, since a state that slides along it is hard to follow.
+pub fn for_search(task: &Task, relaxation: &Relaxation) -> Vec<Vec<f64>> {
+    let divisors: &[f64] = match (task.problem.has_requirements(), task.dynamics.has_jumps()) {
+        (false, _) => &[1.0],
+        (true, false) => &[100.0],
+        (true, true) => &[1.0, 300.0],
+    };
+    divisors.iter().map(|divisor| relaxation.widths.iter().map(|width| width / divisor).collect()).collect()
+}

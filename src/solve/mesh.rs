@@ -181,7 +181,13 @@ impl Mesh {
     pub fn split_at(&self, task: &Task, times: &[f64]) -> Self {
         let steps = times.iter().filter(|_| task.settings.step.is_none()).map(|&time| self.position(time).floor());
         let thirds = steps.flat_map(|step| [1.0, 2.0].map(|third| self.time_at(step + third / 3.0)));
-        let mut times: Vec<f64> = self.times.iter().copied().chain(thirds).collect();
+        self.with_points(thirds.collect())
+    }
+
+    /// Points outside the horizon are left out.
+    pub fn with_points(&self, mut times: Vec<f64>) -> Self {
+        times.retain(|&time| time > 0.0 && time < self.times[self.steps()]);
+        times.extend(&self.times);
         times.sort_by(f64::total_cmp);
         times.dedup();
         Self { times, fewest: self.fewest }

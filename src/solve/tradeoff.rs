@@ -3,7 +3,7 @@
 use super::auto::{self, Verified};
 use super::search::{Candidate, Rounding, Rules, Search};
 use super::task::Task;
-use super::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint};
+use super::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint, corners};
 use crate::diagnostic::Span;
 use crate::system::{Rule, RuleKind, Scope};
 
@@ -12,7 +12,8 @@ const SEARCHED: usize = 12;
 
 pub fn trace(task: &Task) -> Result<Tradeoff, Refusal> {
     let whole = auto::solve(task)?;
-    let widths = whole.relaxation.as_ref().map_or(Vec::new(), |relaxation| relaxation.widths.clone());
+    let widths =
+        whole.relaxation.as_ref().map_or(Vec::new(), |relaxation| corners::for_search(task, relaxation).swap_remove(0));
     task.softened(&widths, task.warm, |task| up_to(task, whole))
 }
 

@@ -91,7 +91,7 @@ impl Step {
         if !self.had_active_rows && self.solve_freely(quadratic, terms.damping) || rows == 0 {
             return self.change.iter().all(|value| value.is_finite());
         }
-        let barrier = terms.expected.clamp(terms.tolerance, terms.swing) / rows as f64;
+        let barrier = terms.expected.max(terms.tolerance).min(terms.swing) / rows as f64;
         let least_slack = 0.2 * (barrier * rows as f64 / terms.swing).sqrt();
         self.pairs.extend(quadratic.rows.iter().map(|row| {
             let slack = (-row.value).max(least_slack).max(if row.contact.is_some() { row.value.min(1.0) } else { 0.0 });

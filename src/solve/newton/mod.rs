@@ -103,7 +103,7 @@ impl Newton {
     /// Solves the model at the current point, so that the program can be moved under its feedback.
     pub fn steer<P: Program>(&mut self, program: &mut P, tolerance: f64, change: impl FnOnce(&mut P)) -> Merit {
         program.linearise(&mut self.quadratic);
-        let swing = self.step.swing(&self.quadratic).max(tolerance);
+        let swing = self.step.swing(&self.quadratic).max(1e3 * tolerance);
         let terms = Terms {
             damping: 0.0,
             penalty: 1e3 * swing,

@@ -132,7 +132,7 @@ impl<'a> Search<'a> {
         let (mut retiming, mut newton) =
             (Retiming::new(self, candidate.plan.clone(), candidate.duals.clone())?, Newton::default());
         if let Some(finer) = finer {
-            newton.steer(&mut retiming, self.tolerance, |retiming| retiming.mesh = finer);
+            newton.steer(&mut retiming, self.tolerance, |retiming| retiming.set_mesh(finer));
         }
         self.converge(&mut newton, &mut retiming, tolerance, (f64::INFINITY, true));
         Some(retiming.now).filter(|found| found.merit.cost.is_finite())

@@ -1,5 +1,6 @@
 //! The best times for a given sequence of modes, as a program for Newton's method.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::Search;
@@ -36,7 +37,7 @@ enum View {
 
 pub struct Retiming<'a> {
     search: &'a Search<'a>,
-    pub mesh: &'a Mesh,
+    mesh: Cow<'a, Mesh>,
     pub now: Candidate,
     trial: Candidate,
     /// The trial's times, in the order of `now`'s events.
@@ -71,7 +72,7 @@ impl<'a> Retiming<'a> {
         let (times, timing, unit, blocks, is_at_a_jump, has_shrunk, costates) = Default::default();
         let mut retiming = Self {
             search,
-            mesh: &search.mesh,
+            mesh: Cow::Borrowed(&search.mesh),
             trial: now.clone(),
             now,
             times,
@@ -86,7 +87,16 @@ impl<'a> Retiming<'a> {
             stepper,
         };
         retiming.now.duals = duals;
+        retiming.set_mesh(&search.mesh);
         retiming.adopt(retiming.now.plan.clone()).then_some(retiming)
+    }
+
+    /// Takes effect from the next trial. Blocks start on the mesh, so it gains points where events are crowded.
+    pub fn set_mesh(&mut self, mesh: &'a Mesh) {
+        let crowds =
+            self.now.plan.events.chunks_exact(6).filter(|few| mesh.between(few[0].time, few[5].time).is_empty());
+        let points: Vec<f64> = crowds.map(|few| 0.5 * (few[2].time + few[3].time)).collect();
+        self.mesh = if points.len() < 4 { Cow::Borrowed(mesh) } else { Cow::Owned(mesh.with_points(points)) };
     }
 
     /// Goes on from another plan, with its times made valid. False if they cannot be.
@@ -118,10 +128,10 @@ impl<'a> Retiming<'a> {
         let task = self.search.task;
         waiting.sort_by(|&a, &b| self.times[a].total_cmp(&self.times[b]));
         for event in waiting.drain(..waiting.partition_point(|&event| self.times[event] <= until)) {
-            self.trial.trajectory.advance(task, self.mesh, *mode, self.times[event], &mut self.stepper);
+            self.trial.trajectory.advance(task, &self.mesh, *mode, self.times[event], &mut self.stepper);
             *mode = self.now.plan.events[event].apply(&task.problem.modes, *mode);
         }
-        self.trial.trajectory.advance(task, self.mesh, *mode, until, &mut self.stepper);
+        self.trial.trajectory.advance(task, &self.mesh, *mode, until, &mut self.stepper);
     }
 
     fn finish(&mut self, mut waiting: Vec<usize>, mut mode: Mode) {
