@@ -111,10 +111,13 @@ impl Findings<'_> {
                 rounded(100.0 * gap, 3),
                 short(100.0 * outcome.wanted_gap)
             );
-            found.push(
-                Diagnostic::new(Code::GapNotReached, message)
-                    .advise("the schedule is valid and its cost verified; accept it with a wider `--gap`"),
-            );
+            let help = match outcome.schedule.runs().len() {
+                ..100 => "the schedule is valid and its cost verified; accept it with a wider `--gap`",
+                _ => {
+                    "only faster switching would come closer; state what the equipment allows with `min_dwell` or `switch_cost`, or give a wider `--gap`"
+                }
+            };
+            found.push(Diagnostic::new(Code::GapNotReached, message).advise(help));
         }
         self.attached(found)
     }

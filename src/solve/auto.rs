@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::armijo::best_constant;
 use super::mesh::Mesh;
 use super::relax::{ABOUT_ZERO, Relaxation, cells_of, relax};
-use super::search::{Beam, Candidate, Plan, Rounding, Rules, Search};
+use super::search::{Beam, Candidate, MANY_EVENTS, Plan, Rounding, Rules, Search};
 use super::task::Task;
 use super::{Outcome, Refusal, Status};
 use super::{corners, fallback};
@@ -235,7 +235,8 @@ fn explore(
         }
     }
     best = under_rules(search, rounding, best, if task.warm.is_some() { 0.25 } else { 1.0 });
-    if search.rules.are_idle() && !is_done(&best) && best.as_ref().is_some_and(|best| best.merit.is_feasible()) {
+    let may_grow = |best: &Candidate| best.merit.is_feasible() && best.plan.events.len() <= MANY_EVENTS;
+    if search.rules.are_idle() && !is_done(&best) && best.as_ref().is_some_and(may_grow) {
         return search.grow(rounding, best, usize::MAX);
     }
     best.map(|best| if search.meets_target(&best) { search.prune(best, Some(rounding), None) } else { best })
@@ -281,6 +282,9 @@ pub fn under_rules(
 
     // The beam's times lie on a grid, which hides sequences that need fine timing; rounding finds those.
     let events = best.as_ref().map_or(8, |best| best.plan.events.len());
+    if events > MANY_EVENTS && search.rules.are_idle() {
+        return best;
+    }
     let counts = [events, events + 2, events.saturating_sub(2)].into_iter().take(if effort < 0.5 { 1 } else { 3 });
     let rounded = counts.flat_map(|events| [0, 1].map(|variant| rounding.plan(task, events, variant))).collect();
     best = better(search.best_of(rounded, best.as_ref()), best);
@@ -288,7 +292,10 @@ pub fn under_rules(
     if let Some(seed) = best.clone().filter(is_open) {
         best = better(best, search.grow(rounding, Some(seed), usize::MAX));
     }
-    best.map(|best| search.descend(best, (64.0 * effort) as usize + 4))
+    best.map(|best| {
+        let moves = 64.0 * effort * (100.0 / best.plan.events.len() as f64).min(1.0);
+        search.descend(best, moves as usize + 4)
+    })
 }
 
 /// Refines the mesh until the verifying simulation agrees with the optimiser.

@@ -88,7 +88,16 @@ impl<'a> Coarse<'a> {
         for _ in 0..6 {
             let start = relaxing.now.cells.clone();
             let ending = descend(task, &mut newton, &mut relaxing, spread, 3.0, None);
-            if !relaxing.now.merit.cost.is_finite() || relaxing.now.trajectory.soars() && !ending.converged {
+            let (cost, escapes) = (relaxing.now.merit.cost, relaxing.now.trajectory.soars());
+            // An integration that blows up can fake a vast gain, which a finer mesh does not repeat.
+            let repeats = |finer: Mesh| Relaxing::new(task, &finer, relaxing.now.cells.clone()).now.merit.cost / cost;
+            if escapes
+                && cost < 0.0
+                && mesh.divided(task, 2.0).is_some_and(|finer| !(0.5..2.0).contains(&repeats(finer)))
+            {
+                break;
+            }
+            if !cost.is_finite() || escapes && !ending.converged {
                 return Self { relaxing, mesh, ending, spread };
             }
             match mesh.refit(task, &relaxing.now.trajectory, ROUGHLY) {

@@ -6,8 +6,10 @@ use super::{Candidate, Search};
 
 /// The first rounding has this many events for each group.
 const FIRST_EVENTS: usize = 8;
-/// No more events than this are tried, for each 50 jumps in time or part of that.
-const MOST_EVENTS: usize = 1500;
+/// No more events than this are tried, and 30 more for each jump in time.
+const MOST_EVENTS: usize = 5000;
+/// With this many events the law is trusted, and a single move gains too little to be worth a retiming.
+pub const MANY_EVENTS: usize = 300;
 
 /// An earlier try: its events, and its excess over the relaxed cost.
 type Point = (f64, f64);
@@ -34,8 +36,7 @@ impl Search<'_> {
 
     /// Rounds ever finer until the target is met, or finer stops being better.
     pub fn grow(&self, rounding: &Rounding, first: Option<Candidate>, most: usize) -> Option<Candidate> {
-        let (allowed, most) =
-            (self.target - self.floor, most.min(MOST_EVENTS * (1 + self.task.problem.jumps.len() / 50)));
+        let (allowed, most) = (self.target - self.floor, most.min(MOST_EVENTS + 30 * self.task.problem.jumps.len()));
         let mut asked = first.as_ref().map_or(FIRST_EVENTS, |first| first.plan.events.len());
         let (mut best, mut before, mut setbacks) = (first, None::<Point>, 0);
         while setbacks < 3
@@ -44,8 +45,12 @@ impl Search<'_> {
             && !best.as_ref().is_some_and(|best| self.meets_target(best))
         {
             let last = best.as_ref().filter(|best| best.merit.is_feasible()).map(|best| self.point(best));
-            let wanted = last
-                .map_or(2.0 * asked as f64, |last| events_for(0.93 * allowed, last, before).min(4.0 * last.0) - 1.0);
+            let needed = last.map(|last| events_for(0.93 * allowed, last, before));
+            // A gap that is out of reach is not worth thousands of switches.
+            if asked > MANY_EVENTS && needed.is_some_and(|needed| needed > 1.5 * most as f64) {
+                break;
+            }
+            let wanted = needed.zip(last).map_or(2.0 * asked as f64, |(needed, last)| needed.min(4.0 * last.0) - 1.0);
             asked = (wanted.ceil() as usize).max(asked + 1 + setbacks * asked / 4).min(most);
             let is_close = last.is_some_and(|last| asked as f64 <= last.0 + 1.0);
             let mut plans = vec![rounding.plan(self.task, asked, setbacks)];
@@ -85,12 +90,13 @@ impl Search<'_> {
                 .max(failed.map_or(0.5 * last.0, |failed| failed.0 + 1.0))
                 - 1.0;
             let spare = events as f64 - enough;
-            let coarser =
-                rounding.filter(|_| spare > 2.5).map(|rounding| rounding.plan(self.task, enough.ceil() as usize, 0));
+            let coarser = rounding
+                .filter(|_| spare > (0.02 * events as f64).max(2.5))
+                .map(|rounding| rounding.plan(self.task, enough.ceil() as usize, 0));
             // Among many runs, one more or less is not worth a retiming.
             let count = if coarser.is_some() {
                 1
-            } else if events > 24 && spare < 1.5 {
+            } else if events > MANY_EVENTS || events > 24 && spare < 1.5 {
                 0
             } else {
                 2
@@ -109,7 +115,7 @@ impl Search<'_> {
                 .iter()
                 .filter(|found| !self.meets_target(found) && found.plan.events.len() + 2 < events)
                 .map(|found| self.point(found));
-            let missed = misses.filter(|miss| failed.is_none_or(|failed| miss.0 > failed.0)).last();
+            let missed = misses.rev().find(|miss| failed.is_none_or(|failed| miss.0 > failed.0));
             failed = missed.or(failed);
             match tried.into_iter().filter(|found| self.meets_target(found)).reduce(|a, b| self.preferred(a, b)) {
                 Some(found) => {

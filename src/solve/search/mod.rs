@@ -15,6 +15,7 @@ mod timing;
 use rustc_hash::FxHashSet;
 
 pub use beam::Beam;
+pub use grow::MANY_EVENTS;
 pub use plan::Plan;
 pub use retime::Candidate;
 pub use round::Rounding;
