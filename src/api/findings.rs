@@ -154,17 +154,25 @@ impl Findings<'_> {
                 })
             }
             Refusal::Failure(Failure::Escapes(state, sample)) => {
-                let name = self
-                    .model
-                    .map_or(format!("state {}", state + 1), |model| format!("`{}`", model.names.states[*state]));
+                let is_cost = *state == self.problem.states();
+                let name = match self.model {
+                    _ if is_cost => "the cost".into(),
+                    Some(model) => format!("`{}`", model.names.states[*state]),
+                    None => format!("state {}", state + 1),
+                };
                 let message = format!(
                     "{name} escapes to infinity near t = {} with `{}`",
                     rounded(sample.at.time, 4),
                     self.problem.modes.describe(sample.mode)
                 );
-                let escape = Diagnostic::new(Code::Diverges, message)
-                    .advise("check the signs in its rate and that some mode can hold it, or shorten the horizon");
+                let escape = Diagnostic::new(Code::Diverges, message).advise(match is_cost {
+                    true => {
+                        "look for a division by something that passes through 0, and add a small number to the divisor"
+                    }
+                    false => "check the signs in its rate and that some mode can hold it, or shorten the horizon",
+                });
                 self.model
+                    .filter(|_| !is_cost)
                     .and_then(|model| model.span_of_state(*state))
                     .into_iter()
                     .fold(escape, |escape, span| escape.at(span, "this state"))

@@ -207,6 +207,10 @@ fn explore(
     let is_done =
         |best: &Option<Candidate>| best.as_ref().is_some_and(|best| search.meets_target(best)) || task.stop().is_some();
     let mut best = search.evaluate(Plan::of(modes, constant));
+    // Stopped early, the relaxation so far is still worth a plain rounding.
+    if task.stop().is_some() {
+        best = better(best, search.evaluate(rounding.plan(task, 32 * modes.groups.len(), 0)));
+    }
     if is_done(&best) {
         return best;
     }

@@ -8,6 +8,9 @@ use super::{Outcome, Refusal, Status};
 use crate::diagnostic::Span;
 use crate::system::{Rule, RuleKind, Timeline};
 
+/// In steps times the length of a state.
+const LAST_WORK: usize = 4_000_000;
+
 /// Schedules that keep the rules, whatever they do to the states; or the time past which none was found.
 pub fn keeping_rules(task: &Task, rules: Rules) -> Result<Vec<Timeline>, f64> {
     let run = |(cells, width): (usize, usize)| {
@@ -63,7 +66,10 @@ pub fn conclude(task: &Task, mesh: &Mesh, found: Option<Verified>, constant: &Ti
         strictness: 100.0,
         ..Beam::new(task, Some(mesh), rules.clone(), 96, (4000 / task.width()).clamp(2, 48))
     };
-    schedules.extend(quick.run().unwrap_or_default().into_iter().take(3));
+    // Once the time is up, only a little more work is fair.
+    if task.stop().is_none() || quick.width * mesh.steps() * task.width() < LAST_WORK {
+        schedules.extend(quick.run().unwrap_or_default().into_iter().take(3));
+    }
     let mut best = found
         .into_iter()
         .chain(schedules.into_iter().filter_map(|schedule| Verified::of(task, schedule)))

@@ -16,6 +16,9 @@ use crate::system::{At, Dynamics, Failure, Integrator, Mode, Problem, Simulation
 /// No batch of work is larger than this.
 const MOST_THREADS: usize = 4;
 
+/// The reported insertion gradient is sampled about this often, if the mesh is coarser.
+const GRADIENT_SAMPLES: usize = 300;
+
 pub type Observer<'a> = &'a (dyn Fn(&Progress) + Sync);
 
 #[derive(Clone, Copy)]
@@ -206,8 +209,16 @@ impl<'a> Task<'a> {
     }
 
     pub fn conclude(&self, status: Status, schedule: Timeline, simulation: Simulation, mesh: Option<&Mesh>) -> Outcome {
-        let trajectory =
-            mesh.map(|mesh| Trajectory::of(self, mesh, &schedule)).filter(|trajectory| trajectory.cost.is_finite());
+        let follow =
+            |mesh: &Mesh| Some(Trajectory::of(self, mesh, &schedule)).filter(|trajectory| trajectory.cost.is_finite());
+        // An unstable system goes elsewhere on a mesh that its schedule was not timed on.
+        let own = simulation.running_cost + simulation.final_cost;
+        let agrees = |trajectory: &Trajectory| (trajectory.cost - own).abs() <= 1e-3 * own.abs();
+        let trajectory = mesh.and_then(|mesh| {
+            let parts = GRADIENT_SAMPLES / mesh.steps();
+            let finer = (parts > 1).then(|| mesh.divided(self, parts as f64)).flatten();
+            finer.as_ref().and_then(follow).filter(agrees).or_else(|| follow(mesh))
+        });
         let gradient =
             trajectory.map(|trajectory| InsertionGradient::along(self, &trajectory, &trajectory.costates(self)));
         let gradient = gradient.filter(|gradient| gradient.lowest.is_finite());

@@ -11,7 +11,7 @@ mod sweep;
 
 pub use check::{Breach, Finding, RuleReport, check_rules, switching_cost};
 pub use dynamics::{At, Dynamics, Entries, Sparse};
-pub use modes::{Group, Intervals, Mode, Modes, Restriction, Variable};
+pub use modes::{Intervals, Mode, Modes, Restriction, Variable};
 pub use problem::{Previous, Problem, Requirement, Rule, RuleKind, Scope};
 pub use schedule::{Run, Timeline};
 pub use simulate::{Failure, Margin, Sample, Simulation, hermite_peak, simulate};

@@ -12,6 +12,8 @@ const FEWEST_STEPS: f64 = 200.0;
 const SLIDING_STEP: f64 = 1e-6;
 /// So many tries on end, all shorter than `SLIDING_STEP`, are no single crossing.
 const SLIDING_TRIES: usize = 400;
+/// A state that moves by this share of its size in the shortest step has met a pole.
+const POLE: f64 = 1e-6;
 /// Numbers kept for the trajectory, beyond those at switches. Past this it is thinned.
 const RECORDED_VALUES: usize = 4 << 20;
 
@@ -40,7 +42,7 @@ pub struct Sample {
 #[derive(Clone, Debug)]
 pub enum Failure {
     NotFinite(Sparse, Sample),
-    /// This state escapes to infinity.
+    /// This state escapes to infinity. One past the last state is the cost.
     Escapes(usize, Sample),
     /// The steps must be about this short, and would be too many.
     Stiff(f64, Sample),
@@ -143,6 +145,8 @@ struct Pass<'a> {
     steps: usize,
     /// The time reached at the last look at the pace.
     checkpoint: f64,
+    /// For each state, its largest move in a step that was taken although it missed the tolerance.
+    doubts: Vec<(f64, At, Mode)>,
     margins: Vec<Margin>,
     /// Each path requirement's excess and its rate, at the start and at the end of a step.
     motion: [Vec<f64>; 2],
@@ -163,6 +167,7 @@ impl<'a> Pass<'a> {
             floors,
             is_rough: false,
             magnitudes: state.iter().map(|value| value.abs()).collect(),
+            doubts: vec![(0.0, At::default(), 0); state.len()],
             next: state.clone(),
             slopes: std::array::from_fn(|_| state.clone()),
             state,
@@ -188,6 +193,12 @@ impl<'a> Pass<'a> {
                 last = (At::within(from, to, 1.0), run.mode);
                 from = to;
             }
+        }
+        // Such steps pass a mild singularity, but they would also leap over a pole.
+        let is_pole = |&state: &usize| self.doubts[state].0 > POLE * self.magnitudes[state];
+        if let Some(state) = (0..self.state.len()).find(is_pole).filter(|_| !self.is_rough) {
+            let (_, at, mode) = self.doubts[state];
+            return Err(Failure::Escapes(state, self.sample(at, mode)));
         }
         let end = self.sample(At::end(problem.horizon), last.1);
         let (path, count) = (problem.path.len(), problem.end.len());
@@ -254,6 +265,11 @@ impl<'a> Pass<'a> {
             forced = if error > 1.0 { forced + 1 } else { 0 };
             if !error.is_finite() || forced > 2000 {
                 return Err(self.breakdown(at, mode, first_fault));
+            }
+            for (doubt, (next, now)) in
+                self.doubts.iter_mut().zip(self.next.iter().zip(&self.state)).filter(|_| forced > 0)
+            {
+                *doubt = if (next - now).abs() > doubt.0 { ((next - now).abs(), at, mode) } else { *doubt };
             }
             if record {
                 self.record(at, mode, starts_run && at.time == from);
@@ -413,5 +429,5 @@ pub fn hermite_peak((start, rise): (f64, f64), (end, end_rise): (f64, f64)) -> O
     let (square, cube) = (3.0 * (end - start) - 2.0 * rise - end_rise, 2.0 * (start - end) + rise + end_rise);
     let root = (square * square - 3.0 * cube * rise).sqrt();
     let place = if square <= 0.0 { rise / (root - square) } else { -(square + root) / (3.0 * cube) };
-    (place > 0.0 && place < 1.0).then(|| (place, start + place * (rise + place * (square + place * cube))))
+    (place > 0.0 && place < 1.0).then_some((place, start + place * (rise + place * (square + place * cube))))
 }

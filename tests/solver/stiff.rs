@@ -52,3 +52,13 @@ fn stiffness_that_sets_in_after_the_start_is_followed() {
     assert_eq!(solution.status(), modesched::Status::Solved);
     assert_eq!(solution.schedule().iter().map(|run| run.switch("u").unwrap()).collect::<Vec<f64>>(), [2.0, 1.0]);
 }
+
+#[test]
+fn a_pole_in_the_cost_is_refused_and_a_mild_singularity_is_integrated() {
+    let falling = "state x = 1\nswitch u in {1, 2}\nx' = -u\nhorizon 5\n";
+    let error = read(&format!("{falling}cost 1 / x^2")).unwrap().solve().unwrap_err();
+    assert!(error.diagnostics()[0].message().contains("the cost escapes to infinity"), "{error}");
+    // The integral of sqrt(|x|) from x = 1 to -4 at speed 1.
+    let solution = read(&format!("{falling}cost sqrt(abs(x))\nmax_switches 0")).unwrap().solve().unwrap();
+    close("the cost", solution.cost(), 6.0, 1e-6).unwrap();
+}

@@ -97,7 +97,7 @@ impl<'a> Coarse<'a> {
             {
                 break;
             }
-            if !cost.is_finite() || escapes && !ending.converged {
+            if !cost.is_finite() || task.stop().is_some() || escapes && !ending.converged {
                 return Self { relaxing, mesh, ending, spread };
             }
             match mesh.refit(task, &relaxing.now.trajectory, ROUGHLY) {

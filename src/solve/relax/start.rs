@@ -108,7 +108,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
     let mut first = Relaxing::new(task, mesh, even(&edges));
     // Along a trajectory that escapes, the mesh would be fitted to where no good schedule goes.
     for _ in 0..4 {
-        let is_tame = first.now.merit.cost.is_finite() && !first.now.trajectory.soars();
+        let is_tame = task.stop().is_none() && first.now.merit.cost.is_finite() && !first.now.trajectory.soars();
         let finer = if is_tame { mesh.refit(task, &first.now.trajectory, ROUGHLY)? } else { None };
         let Some(finer) = finer else { break };
         (edges, *mesh) = (first_edges(task, &finer), finer);
@@ -128,7 +128,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         Some(cells_of(task, mesh, found.first()?))
     };
     let mut solved: Vec<Coarse> = vec![solve(first.now.cells)];
-    if !solved[0].is_good() || solved[0].ending.met_nonconvexity || !task.is_linear() {
+    if (!solved[0].is_good() || solved[0].ending.met_nonconvexity || !task.is_linear()) && task.stop().is_none() {
         let given = task
             .start
             .map(|start| averaged(modes, &edges, start))
