@@ -16,6 +16,8 @@ pub const SWITCHES: usize = 63;
 pub const MODE_COMBINATIONS: usize = 65_536;
 pub const TABLE_ROWS: usize = 4_000_000;
 pub const TIME_JUMPS: usize = 2_000_000;
+/// Operations spent on finding those jumps.
+pub const JUMP_WORK: usize = 400_000_000;
 /// Steps of the optimiser's grid.
 pub const STEPS: usize = 4_000_000;
 /// Steps that the verifying simulation may take beyond those that jumps and switches force.

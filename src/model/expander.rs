@@ -54,6 +54,7 @@ pub struct Expander<'a> {
     reported: FxHashSet<(Code, Option<Span>, Option<String>)>,
     pub depth: usize,
     pub steps: usize,
+    pub jump_work: usize,
     exhausted: bool,
 }
 
@@ -80,6 +81,7 @@ impl<'a> Expander<'a> {
             reported: FxHashSet::default(),
             depth: 0,
             steps: 0,
+            jump_work: 0,
             exhausted: false,
         }
     }

@@ -68,9 +68,13 @@ impl Expander<'_> {
     fn jumps_of(&mut self, step: Id, controls: &[f64], horizon: f64, jumps: &mut Vec<f64>) -> Expanded<()> {
         let span = self.graph.span_of(step);
         self.spend(200, span)?;
-        find_jumps(&self.graph, step, controls, horizon, jumps);
-        if jumps.len() > limits::TIME_JUMPS {
-            let message = format!("the model jumps more than {} times within the horizon", limits::TIME_JUMPS);
+        let budget = limits::JUMP_WORK.saturating_sub(self.jump_work);
+        self.jump_work += find_jumps(&self.graph, step, controls, horizon, budget, jumps);
+        if jumps.len() > limits::TIME_JUMPS || self.jump_work > limits::JUMP_WORK {
+            let message = match jumps.len() > limits::TIME_JUMPS {
+                true => format!("the model jumps more than {} times within the horizon", limits::TIME_JUMPS),
+                false => format!("finding the model's jumps in time takes more than {} operations", limits::JUMP_WORK),
+            };
             return self.fail(
                 Code::TooLarge,
                 span,

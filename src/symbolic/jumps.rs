@@ -16,19 +16,28 @@ const UNBOUNDED: Bounds = (f64::NEG_INFINITY, f64::INFINITY);
 const FRUITLESS_WORK: usize = 3_000_000;
 
 /// Adds the jumps of `step` between 0 and `horizon`, while there is room. `step` must not depend on a state.
-pub fn find_jumps(graph: &Graph, step: Id, controls: &[f64], horizon: f64, jumps: &mut Vec<f64>) {
+///
+/// Returns the number of operations that it took. If that is above `budget`, it gave up.
+pub fn find_jumps(
+    graph: &Graph,
+    step: Id,
+    controls: &[f64],
+    horizon: f64,
+    budget: usize,
+    jumps: &mut Vec<f64>,
+) -> usize {
     if let Node::Locate(table, argument) = graph.node(step)
         && graph.node(argument) == Node::Input(Input::Phase)
     {
         jumps.extend(graph.tables[table as usize].knots.iter().filter(|&&knot| knot > 0.0 && knot < horizon));
-        return;
+        return 0;
     }
     let mut bounder = Bounder::new(graph, step, controls);
     let first_jump = jumps.len();
     let mut fruitless = 0;
     let cuts = [vec![0.0], likely_jumps(graph, step, controls, horizon), vec![horizon]].concat();
     let mut pending: Vec<Bounds> = cuts.windows(2).rev().map(|pair| (pair[0], pair[1])).collect();
-    while let Some((from, to)) = pending.pop().filter(|_| jumps.len() <= limits::TIME_JUMPS) {
+    while let Some((from, to)) = pending.pop().filter(|_| jumps.len() <= limits::TIME_JUMPS && bounder.work <= budget) {
         let (low, high) = bounder.over((from, to));
         if low == high || low.is_nan() {
             continue;
@@ -51,6 +60,7 @@ pub fn find_jumps(graph: &Graph, step: Id, controls: &[f64], horizon: f64, jumps
             jumps.resize(limits::TIME_JUMPS + 1, to);
         }
     }
+    bounder.work
 }
 
 /// Rising times that closely enclose each row of a table read at `a * t + b`. They only save bisection its first steps.
@@ -74,11 +84,12 @@ struct Bounder<'a> {
     graph: &'a Graph,
     steps: Vec<(usize, Node, [usize; 3])>,
     bounds: Vec<Bounds>,
+    work: usize,
 }
 
 impl<'a> Bounder<'a> {
     fn new(graph: &'a Graph, root: Id, controls: &[f64]) -> Self {
-        let mut bounder = Self { graph, steps: Vec::new(), bounds: Vec::new() };
+        let mut bounder = Self { graph, steps: Vec::new(), bounds: Vec::new(), work: 0 };
         let mut slots: FxHashMap<Id, usize> = FxHashMap::default();
         for id in graph.reachable(&[root], |id| graph.depends(id, Depends::ANYTHING)) {
             let node = graph.node(id);
@@ -105,6 +116,7 @@ impl<'a> Bounder<'a> {
 
     fn over(&mut self, time: Bounds) -> Bounds {
         let mut last = (0.0, 0.0);
+        self.work += self.steps.len();
         for &(slot, node, operands) in &self.steps {
             let [a, b, c] = operands.map(|slot| self.bounds[slot]);
             let corners = |a: Bounds, b: Bounds| {

@@ -51,7 +51,7 @@ pub fn salvage(text: &str, span: Span) -> Statement {
         let head = line.split(['=', '#']).next().unwrap_or(line);
         for (place, word) in head.split(|letter| !is_letter(letter)).filter(|word| !word.is_empty()).take(3).enumerate()
         {
-            let keyword = (place < 2 && words.len() < 1000).then(|| intended_keyword(word)).flatten();
+            let keyword = (place < 2 && words.len() < 10_000).then(|| intended_keyword(word)).flatten();
             let meant = [
                 Some(word),
                 Some(word.trim_start_matches(char::is_numeric)),
@@ -61,7 +61,6 @@ pub fn salvage(text: &str, span: Span) -> Statement {
                 keyword.map(|keyword| split_word(keyword).0),
             ];
             words.extend(meant.into_iter().flatten().map(Box::from));
-            words.dedup();
         }
         // Two statements that run together.
         let later = line.split('=').skip(1).zip(line.split('=').skip(2)).map(|(before, _)| before);
@@ -71,6 +70,7 @@ pub fn salvage(text: &str, span: Span) -> Statement {
                 .map(Box::from),
         );
     }
+    words.dedup();
     Statement { kind: StatementKind::Unreadable { words }, span }
 }
 

@@ -56,6 +56,7 @@ pub fn scan(text: &str, base: usize) -> Scanned {
     if !scanner.result.hopeless {
         scanner.end_statement(text.len());
         scanner.report_open_braces();
+        scanner.result.hopeless = scanner.result.mistakes.len() > limits::DIAGNOSTICS;
     }
     Scanned { text: String::from_utf8_lossy(&scanner.bytes).into_owned(), ..scanner.result }
 }
@@ -194,7 +195,7 @@ impl Scanner<'_> {
     /// Sets aside each open brace's statement, up to a line that no mode could hold.
     fn report_open_braces(&mut self) {
         let mut end = 0;
-        for opener in std::mem::take(&mut self.braces).into_iter().take(limits::DIAGNOSTICS) {
+        for opener in std::mem::take(&mut self.braces).into_iter().take(limits::DIAGNOSTICS + 1) {
             self.result.mistakes.push(self.unclosed(opener));
             if opener < end {
                 continue;

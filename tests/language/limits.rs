@@ -118,7 +118,13 @@ fn a_step_that_is_too_fine_is_refused() {
 
 #[test]
 fn no_more_than_100_mistakes_are_listed() {
-    for line in ["a b\n", "cost y\n", "cost )\n", "param k = 1\n"] {
-        assert_eq!(diagnostics_of(Model::from_text(&format!("{BASE}{}", line.repeat(5000)))).len(), 100, "{line}");
+    for line in ["a b\n", "cost y\n", "cost )\n", "param k = 1\n", "mode a {\n"] {
+        assert_eq!(diagnostics_of(Model::from_text(&format!("{BASE}{}", line.repeat(900)))).len(), 100, "{line}");
     }
+}
+
+#[test]
+fn a_long_mode_that_is_never_closed_is_one_mistake() {
+    let found = diagnostics_of(Model::from_text(&format!("{BASE}mode a {{\n{}", "x' = 1\n".repeat(200_000))));
+    assert!(matches!(&found[..], [only] if only.code() == "unclosed-bracket"));
 }

@@ -8,6 +8,7 @@ mod limits;
 mod manual;
 mod meaning;
 mod mistakes;
+mod robustness;
 mod simulate;
 mod support;
 mod tables;
