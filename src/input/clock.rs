@@ -50,6 +50,13 @@ pub fn read_times(sheet: &Sheet, column: usize, unit: Option<f64>) -> Result<Vec
                 "save dates as text, as in `2026-03-01 06:00`; if these are plain times, leave the unit out of the `table`",
             ));
         }
+        let is_padded = |cell: &str| cell.len() > 3 && cell.starts_with('0') && cell.as_bytes()[1].is_ascii_digit();
+        if let Some(row) = unit.and(cells.iter().position(|cell| is_padded(cell))) {
+            let message = format!("`{}` could be a number or a clock time", clipped(&cells[row]));
+            return Err(sheet
+                .blame(Code::AmbiguousData, row, column, message)
+                .advise("write clock times with a colon, as in `06:30`; if these are plain times, leave the unit out of the `table`"));
+        }
         return Ok(times);
     };
     let Some(unit) = unit else {

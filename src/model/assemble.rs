@@ -103,7 +103,7 @@ impl Expander<'_> {
                 self.report(declared_twice("the horizon", first, statement.span));
             }
             horizon = self.constant(value, "the horizon").unwrap_or(f64::NAN);
-            if horizon < 1e-100 || horizon > 1e100 {
+            if !horizon.is_nan() && !(1e-100..=1e100).contains(&horizon) {
                 let message = if horizon <= 0.0 {
                     "the horizon must be above 0"
                 } else {

@@ -129,3 +129,19 @@ fn mutated_data_is_solved_or_refused() {
     }
     assert!((30..270).contains(&solved), "{solved} were solved");
 }
+
+/// Each once made the solver hang or panic.
+#[test]
+fn past_findings_are_solved_or_refused() {
+    let thrusters = bundled("thrusters.msd").replace("param force = ", "param force = 1e30 + ");
+    let findings = [
+        "state x = 2; state y = 1; mode low { x' = 1 - sqrt(x) }; mode high { x' = -1e308 - sqrt(x) }; y' = x / 2 - y^2
+         cost 2 * (y - 1)^2; final cost log(1 + x); horizon 3; min_dwell 0.4",
+        "state x = 2; state y = 1; mode low { x' = 1 - sqrt(x) }; mode high { x' = 2 - sqrt(x) }; y' = x / 2 - y^-1e308
+         cost 2 * (y - 1)^2; final cost log(1 + x); horizon 3; min_dwell 0.4",
+        &thrusters,
+    ];
+    for text in findings {
+        attempt(&Folder::new().write("model.msd", text), text, true);
+    }
+}

@@ -96,6 +96,7 @@ const DAMAGED: &[(&str, &str, usize, &str)] = &[
     ("time,coût\n22:00,1\n23:00,2\n00:00,3", "ambiguous-data", 4, "next day"),
     ("time,coût\n00:00-01:00,1\n01:00-02:00,2", "ambiguous-data", 2, "stretch of time"),
     ("time,coût\n46082.25,1\n46082.5,2", "ambiguous-data", 2, "a date stored as a number"),
+    ("time,coût\n0,1\n0630,2", "ambiguous-data", 3, "a number or a clock time"),
     ("time,coût,coût\n0,1,2", "ambiguous-data", 1, "two columns"),
     ("time,cout\n0,1", "unknown-column", 1, "did you mean `cout`?"),
     ("0,1\n1,2", "unknown-column", 1, "no column `time`"),
