@@ -78,7 +78,11 @@ impl Mesh {
     pub fn fitted(task: &Task, schedule: &Timeline, fewest: usize) -> Result<Self, Refusal> {
         let mut mesh = Self::initial(task, fewest)?;
         for _ in 0..6 {
-            match mesh.refit(task, &Trajectory::of(task, &mesh, schedule), Accuracy { state: 1e-6, cost: None })? {
+            let trajectory = Trajectory::of(task, &mesh, schedule);
+            // States that hardly matter to the cost, such as the far end of a rod, need not be followed closely.
+            let costates = trajectory.cost.is_normal().then(|| trajectory.costates(task));
+            let cost = costates.as_deref().map(|costates| (1e-5 * trajectory.cost.abs(), costates));
+            match mesh.refit(task, &trajectory, Accuracy { state: if cost.is_some() { 1e-3 } else { 1e-6 }, cost })? {
                 Some(finer) => mesh = finer,
                 None => break,
             }

@@ -1,5 +1,10 @@
 //! Carries the state's sensitivity to a block's unknowns through its steps, and gathers the block's quadratic model.
 
+mod narrow;
+mod wide;
+
+use fearless_simd::{Level, dispatch};
+
 use super::{Contact, Quadratic, Yardstick};
 use crate::solve::blend::{add_scaled, dot};
 use crate::solve::task::Task;
@@ -7,8 +12,6 @@ use crate::system::{At, Entries, Mode, Sparse};
 
 /// Up to this width a block is padded to it, so that its loops have a fixed length.
 const NARROW: usize = 8;
-/// Beyond this many operations for one sample of the Hessian, a step takes one sample and not one for each stage.
-const COSTLY_SAMPLE: usize = 4000;
 
 /// How many controls a block should hold, of `controls` in all. Few states favour short blocks; many favour a single
 /// block, which needs no sensitivity to the state at all.
@@ -20,7 +23,17 @@ pub fn block_room(inputs: usize, controls: usize) -> usize {
     }
 }
 
+/// What one step needs.
+struct Leg<'a> {
+    ends: [f64; 2],
+    state: &'a [f64],
+    costates: [&'a [f64]; 2],
+    blend: &'a [(Mode, f64)],
+}
+
 pub struct Tangent<'a> {
+    /// The processor's widest vector instructions.
+    level: Level,
     task: &'a Task<'a>,
     states: usize,
     jacobian: &'a Entries,
@@ -62,6 +75,7 @@ impl<'a> Tangent<'a> {
         let (point, weights, second) =
             (vec![0.0; task.width()], vec![0.0; task.width()], std::array::from_fn(|_| vec![0.0; hessian.len()]));
         Self {
+            level: Level::new(),
             task,
             states: task.problem.states(),
             jacobian,
@@ -117,133 +131,10 @@ impl<'a> Tangent<'a> {
     /// One step under a blend. Each term after the first has a weight of its own among the last columns in use, and
     /// the first term's weight makes up the rest.
     pub fn step(&mut self, ends: [f64; 2], state: &[f64], costates: [&[f64]; 2], blend: &[(Mode, f64)]) {
-        match self.stride {
-            NARROW => self.step_with(NARROW, NARROW, ends, state, costates, blend),
-            stride => self.step_with(stride, self.columns, ends, state, costates, blend),
-        }
-    }
-
-    #[inline(always)]
-    fn step_with(
-        &mut self,
-        stride: usize,
-        used: usize,
-        [from, to]: [f64; 2],
-        state: &[f64],
-        costates: [&[f64]; 2],
-        blend: &[(Mode, f64)],
-    ) {
-        let (dynamics, stages, states) = (self.task.dynamics, self.task.integrator.stages(), self.states);
-        let (length, size) = (to - from, states + 1 + self.jacobian.len());
-        let (first_column, mean_place) =
-            (self.columns + 1 - blend.len(), if blend.len() > 1 { blend.len() * size } else { 0 });
-        self.terms.resize(self.terms.len().max(mean_place + size), 0.0);
-        let samples_once = stages.len() > 1 && self.curved.len() * used * used > COSTLY_SAMPLE;
-        for (number, &(place, share)) in stages.iter().enumerate() {
-            let at = At::within(from, to, place);
-            self.point.copy_from_slice(state);
-            add_scaled(&mut self.point, place * length, if number > 0 { &self.terms[mean_place..] } else { &[] });
-            for ((stage, now), slope) in self
-                .stage
-                .chunks_exact_mut(stride)
-                .zip(self.now.chunks_exact(stride))
-                .zip(self.slope.chunks_exact_mut(stride))
-            {
-                for ((stage, now), slope) in stage[..used].iter_mut().zip(&now[..used]).zip(&mut slope[..used]) {
-                    *stage = now + place * length * std::mem::take(slope);
-                }
-            }
-            for (term, &(mode, _)) in self.terms.chunks_exact_mut(size).zip(blend) {
-                dynamics.jacobian(Sparse::Rates, mode, at, &self.point, term);
-            }
-            if blend.len() > 1 {
-                let (terms, mean) = self.terms[..mean_place + size].split_at_mut(mean_place);
-                mean.fill(0.0);
-                terms.chunks_exact(size).zip(blend).for_each(|(term, &(_, weight))| add_scaled(mean, weight, term));
-                for (column, term) in (first_column..).zip(terms.chunks_exact(size).skip(1)) {
-                    (0..=states).for_each(|row| self.slope[row * stride + column] = term[row] - terms[row]);
-                }
-            }
-            for (&(row, column), &entry) in self.jacobian.iter().zip(&self.terms[mean_place + states + 1..]) {
-                if (column as usize) < states {
-                    add_scaled(
-                        &mut self.slope[row as usize * stride..][..used],
-                        entry,
-                        &self.stage[column as usize * stride..][..used],
-                    );
-                }
-            }
-            if number == 0 {
-                self.next.copy_from_slice(&self.now);
-            }
-            for (next, slope) in self.next.chunks_exact_mut(stride).zip(self.slope.chunks_exact(stride)) {
-                add_scaled(&mut next[..used], share * length, &slope[..used]);
-            }
-
-            let span = length * if samples_once { f64::from(number == 2) } else { share };
-            for ((weight, early), late) in self.weights.iter_mut().zip(costates[0]).zip(costates[1]) {
-                *weight = span * (early + place * (late - early));
-            }
-            if span > 0.0 {
-                self.sample_curvature(stride, used, at, blend, first_column);
-            }
-        }
-        std::mem::swap(&mut self.now, &mut self.next);
-    }
-
-    /// Adds the Hamiltonian's second derivatives at a stage, for the costate in `weights`.
-    #[inline(always)]
-    fn sample_curvature(&mut self, stride: usize, used: usize, at: At, blend: &[(Mode, f64)], first_column: usize) {
-        let (states, size) = (self.states, self.states + 1 + self.jacobian.len());
-        for (column, term) in (first_column..).zip(self.terms.chunks_exact(size).take(blend.len()).skip(1)) {
-            let row = &mut self.row[..used];
-            row.fill(0.0);
-            for ((&(output, state), own), base) in
-                self.jacobian.iter().zip(&term[states + 1..]).zip(&self.terms[states + 1..])
-            {
-                if own != base && (state as usize) < states {
-                    add_scaled(
-                        row,
-                        self.weights[output as usize] * (own - base),
-                        &self.stage[state as usize * stride..][..used],
-                    );
-                }
-            }
-            add_symmetric(&mut self.square, stride, column, &row[..self.columns]);
-        }
-        if self.hessian.is_empty() {
-            return;
-        }
-        let [mean, own] = &mut self.second;
-        mean.fill(0.0);
-        for &(mode, weight) in blend.iter().filter(|term| term.1.abs() > 1e-3) {
-            self.task.dynamics.hessian(Sparse::Rates, mode, at, &self.point, &self.weights, own);
-            add_scaled(mean, weight, own);
-        }
-        for &state in &self.curved {
-            // The entries of this state's row and column of the symmetric matrix, times the sensitivities.
-            let row = &mut self.row[..used];
-            row.fill(0.0);
-            let first = if self.hessian.len() > 12 {
-                self.hessian.partition_point(|entry| (entry.0 as usize) < state)
-            } else {
-                0
-            };
-            let mut is_diagonal = true;
-            for (&(_, other), &entry) in self.hessian[first..]
-                .iter()
-                .zip(&mean[first..])
-                .take_while(|(entry, _)| entry.0 as usize <= state)
-                .filter(|(entry, _)| entry.0 as usize == state)
-            {
-                is_diagonal &= other as usize == state;
-                add_scaled(
-                    row,
-                    if other as usize == state { 0.5 * entry } else { entry },
-                    &self.stage[other as usize * stride..][..used],
-                );
-            }
-            add_outer(&mut self.square, stride, self.columns, &self.stage[state * stride..][..used], row, is_diagonal);
+        let (level, leg) = (self.level, Leg { ends, state, costates, blend });
+        match self.stride == NARROW && self.states < NARROW {
+            true => dispatch!(level, simd => self.narrow_step(simd, leg)),
+            false => dispatch!(level, _ => self.wide_step(leg)),
         }
     }
 
