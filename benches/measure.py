@@ -1,10 +1,12 @@
 """Builds msd, times whole processes, and prints Markdown tables."""
 
 import json
+import os
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -56,14 +58,22 @@ class Measured:
 
     def run(self, *launcher: str) -> str:
         """Adds a sample, and gives the standard error."""
-        started = time.perf_counter()
-        done = subprocess.run([*launcher, *self.command], capture_output=True, text=True, check=False)
-        self.samples.append(time.perf_counter() - started)
+        arguments = [*launcher, *map(str, self.command)]
+        # Files and a bare spawn keep Python's own work out of a sample of a few milliseconds.
+        with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+            actions = [(os.POSIX_SPAWN_DUP2, file.fileno(), number) for number, file in [(1, out), (2, errors)]]
+            environment = dict(os.environ)
+            started = time.perf_counter()
+            _, status = os.waitpid(os.posix_spawnp(arguments[0], arguments, environment, file_actions=actions), 0)
+            self.samples.append(time.perf_counter() - started)
+            out.seek(0)
+            errors.seek(0)
+            stdout, stderr = out.read(), errors.read()
         # With exit code 3 there is still a schedule, and the table marks it as invalid.
-        if done.returncode not in (0, 3):
-            sys.exit(f"`{' '.join(map(str, self.command))}` failed:\n{done.stdout}{done.stderr}")
-        self.documents.append(json.loads(self.result_file.read_text() if self.result_file else done.stdout))
-        return done.stderr
+        if os.waitstatus_to_exitcode(status) not in (0, 3):
+            sys.exit(f"`{' '.join(arguments)}` failed:\n{stdout}{stderr}")
+        self.documents.append(json.loads(self.result_file.read_text() if self.result_file else stdout))
+        return stderr
 
 
 def in_turn(runs: int, *contestants: Measured) -> None:

@@ -2,8 +2,11 @@
 
 use std::cell::LazyCell;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, LazyLock};
 use std::time::Instant;
+
+use signal_hook::{consts::SIGINT, flag};
 
 use super::arguments::{Run, Simulate, Subject, Tradeoff};
 use super::render::printable;
@@ -21,6 +24,7 @@ pub fn run(arguments: &Run) -> Result<Exit, Error> {
     if is_standard_input(&subject.model) && arguments.initial.as_deref().is_some_and(is_standard_input) {
         return Ok(usage(ONE_INPUT));
     }
+
     let model = open(subject)?;
     let defaults = &model.checked().solver;
     let initial = arguments.initial.as_ref().or(defaults.initial.as_ref());
@@ -73,13 +77,10 @@ fn schedule(path: &Path, model: &Model, fit: Fit) -> Result<Fitted, Error> {
 
 /// A flag that the first Ctrl-C sets. The second ends the process.
 fn interruption() -> &'static AtomicBool {
-    static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+    static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
     // Without a handler Ctrl-C still ends the process, so a refusal needs no message.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Relaxed) {
-            std::process::exit(Exit::Interrupted as i32);
-        }
-    });
+    let _ = flag::register_conditional_shutdown(SIGINT, Exit::Interrupted as i32, INTERRUPTED.clone())
+        .and_then(|_| flag::register(SIGINT, INTERRUPTED.clone()));
     &INTERRUPTED
 }
 

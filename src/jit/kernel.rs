@@ -11,6 +11,9 @@ use crate::system::{At, Mode};
 /// Modal pools are kept in pages of this many modes, so that unvisited combinations cost nothing.
 const PAGE: usize = 64;
 
+/// Up to this many numbers in all modes together, the pools are made at once, which makes them quicker to find.
+const EAGER_NUMBERS: usize = 256;
+
 type Page = Box<[OnceLock<Box<[f64]>>]>;
 
 enum Body {
@@ -26,6 +29,8 @@ pub struct Kernel {
     /// What depends on the switches alone is worked out once for each mode, outside the loops.
     modal: Pool,
     folder: Mutex<Interpreter>,
+    /// Each mode's pool in turn, if they are few.
+    eager: Vec<f64>,
     pages: Vec<OnceLock<Page>>,
 }
 
@@ -51,16 +56,30 @@ impl Kernel {
                 false => owner.cache.code(tape).map_or(Body::Refused, Body::Code),
             };
             let pages = if modal.is_empty() { 0 } else { owner.model.problem.modes.count().div_ceil(PAGE) };
-            Self { body, shared, modal, folder, pages: vec![OnceLock::new(); pages] }
+            let mut kernel =
+                Self { body, shared, modal, folder, eager: Vec::new(), pages: vec![OnceLock::new(); pages] };
+            let count = owner.model.problem.modes.count();
+            if count * kernel.modal.len() <= EAGER_NUMBERS && pages > 0 {
+                kernel.eager = (0..count).flat_map(|mode| kernel.fold(owner, mode)).collect();
+            }
+            kernel
         })
     }
 
     #[inline]
     fn pools<'a>(&'a self, owner: &'a Compiled, mode: Mode) -> Pools<'a> {
-        let modal = self.pages.get(mode / PAGE).map_or(&[][..], |page| {
-            page.get_or_init(|| vec![OnceLock::new(); PAGE].into())[mode % PAGE].get_or_init(|| self.fold(owner, mode))
-        });
+        let modal = self
+            .eager
+            .get(mode * self.modal.len()..(mode + 1) * self.modal.len())
+            .unwrap_or_else(|| self.paged(owner, mode));
         Pools { shared: &self.shared, modal, tables: &owner.model.graph.tables }
+    }
+
+    #[inline(never)]
+    fn paged(&self, owner: &Compiled, mode: Mode) -> &[f64] {
+        self.pages.get(mode / PAGE).map_or(&[][..], |page| {
+            page.get_or_init(|| vec![OnceLock::new(); PAGE].into())[mode % PAGE].get_or_init(|| self.fold(owner, mode))
+        })
     }
 
     #[cold]

@@ -270,11 +270,10 @@ impl Dynamics for Compiled {
     }
 
     fn prepare(&self, integrator: Integrator) {
-        self.jacobian_kernel(Sparse::Rates);
-        self.hessian_kernel(Sparse::Rates);
         if self.is_small {
             self.state_sweep(integrator);
-            self.costate_sweep(integrator);
         }
+        self.jacobian_kernel(Sparse::Rates);
+        self.hessian_kernel(Sparse::Rates);
     }
 }

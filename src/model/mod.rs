@@ -130,15 +130,13 @@ impl Parsed {
 }
 
 /// The caller's stack may be too small for deep nesting.
-fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, Error> {
-    std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).map_err(|error| {
-                Diagnostic::new(Code::TooLarge, format!("cannot reserve memory to read the model: {error}"))
-                    .advise("raise the limit on virtual memory")
-            })?;
-        Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-    })
+fn with_deep_stack<T>(work: impl FnOnce() -> T) -> Result<T, Error> {
+    // Asked first, since `grow` would panic.
+    std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(STACK_BYTES + (1 << 20)).map_err(|error| {
+        Diagnostic::new(Code::TooLarge, format!("cannot reserve memory to read the model: {error}"))
+            .advise("raise the limit on virtual memory")
+    })?;
+    Ok(stacker::grow(STACK_BYTES, work))
 }
 
 /// In the order of the text, each tied to its source, and no more than a person would read.

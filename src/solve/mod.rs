@@ -13,6 +13,7 @@ mod outcome;
 mod relax;
 mod search;
 mod task;
+mod threads;
 mod tradeoff;
 mod trajectory;
 

@@ -2,22 +2,26 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::ThreadPool;
 
 use super::insertion::InsertionGradient;
 use super::mesh::Mesh;
+use super::threads::{self, Crew};
 use super::trajectory::Trajectory;
 use super::{Outcome, Progress, Relaxation, Status, Work};
-use crate::settings::Settings;
-use crate::system::{At, Dynamics, Failure, Integrator, Mode, Problem, Simulation, Sparse, Timeline, simulate};
-
-/// No batch of work is larger than this.
-const MOST_THREADS: usize = 4;
+use crate::settings::{Method, Settings};
+use crate::system::{
+    At, Dynamics, Failure, Integrator, Mode, Problem, Pure, Simulation, Sparse, Stepper, Timeline, simulate,
+};
 
 /// The reported insertion gradient is sampled about this often, if the mesh is coarser.
 const GRADIENT_SAMPLES: usize = 300;
+
+/// A small model's solve stays on one thread for this long: most end sooner than another thread would be of use.
+const ALONE: Duration = Duration::from_millis(5);
+const SMALL_WIDTH: usize = 12;
 
 pub type Observer<'a> = &'a (dyn Fn(&Progress) + Sync);
 
@@ -120,6 +124,21 @@ impl<'a> Task<'a> {
         Work { sweeps, steps, newton_iterations }
     }
 
+    /// Without rules the default method sweeps back too few steps to repay compiling that sweep whole.
+    pub fn sweep_costate(
+        &self,
+        mode: Mode,
+        times: &[f64],
+        states: &[f64],
+        costates: &mut [f64],
+        stepper: &mut Stepper,
+    ) {
+        match self.problem.rules.is_empty() && self.settings.method != Some(Method::Armijo) {
+            true => stepper.sweep_costate(&mut Pure(self.dynamics, mode), self.integrator, times, states, costates),
+            false => self.dynamics.sweep_costate(mode, self.integrator, times, states, costates, stepper),
+        }
+    }
+
     /// A few modes that stand for all: the first and last option of each group together, and some between.
     pub fn probe_modes(&self) -> Vec<Mode> {
         let groups = &self.problem.modes.groups;
@@ -152,55 +171,26 @@ impl<'a> Task<'a> {
             && modes[1..].iter().all(|&mode| agree(&base, &jacobian(mode, &there), width))
     }
 
-    /// None for one thread, or if the system gives no more.
-    fn pool(&self) -> Option<&ThreadPool> {
-        static SHARED: OnceLock<Option<ThreadPool>> = OnceLock::new();
-        let build = |threads: usize| {
-            (threads > 1)
-                .then(|| ThreadPoolBuilder::new().num_threads(threads.min(MOST_THREADS) - 1).build().ok())
-                .flatten()
-        };
-        match self.settings.threads {
-            Some(threads) => self.shared.pool.get_or_init(|| build(threads)),
-            None => SHARED.get_or_init(|| build(std::thread::available_parallelism().map_or(1, usize::from))),
+    fn crew(&self) -> Crew<'_> {
+        if self.width() <= SMALL_WIDTH && self.started.elapsed() < ALONE {
+            return Crew::Alone;
         }
-        .as_ref()
+        let own = |threads: usize| Crew::of(self.shared.pool.get_or_init(|| threads::helpers(threads)));
+        self.settings.threads.map_or_else(Crew::usual, own)
     }
 
-    /// Works on independent items side by side. The results keep their order, so the threads change nothing.
+    /// Works on independent items side by side.
     pub fn map<T: Send, U: Send>(&self, items: Vec<T>, work: impl Fn(T) -> U + Sync) -> Vec<U> {
-        let Some(pool) = (items.len() > 1).then(|| self.pool()).flatten() else {
-            return items.into_iter().map(work).collect();
-        };
-        let (helpers, queue, results) = (
-            pool.current_num_threads().min(items.len() - 1),
-            Mutex::new(items.into_iter().enumerate()),
-            Mutex::new(Vec::new()),
-        );
-        let serve = || {
-            let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-            while let Some((place, item)) = next() {
-                let result = work(item);
-                results.lock().unwrap_or_else(PoisonError::into_inner).push((place, result));
-            }
-        };
-        pool.in_place_scope(|scope| {
-            (0..helpers).for_each(|_| scope.spawn(|_| serve()));
-            serve();
-        });
-        let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
-        results.sort_by_key(|result| result.0);
-        results.into_iter().map(|result| result.1).collect()
+        if items.len() > 1 { self.crew() } else { Crew::Alone }.map(items, work)
     }
 
     /// Does `work` while another thread compiles the kernels that will be needed.
     pub fn while_preparing<T>(&self, work: impl FnOnce() -> T) -> T {
-        match self.pool().filter(|_| self.warm.is_none()) {
-            Some(pool) => pool.in_place_scope(|scope| {
-                scope.spawn(|_| self.dynamics.prepare(self.integrator));
-                work()
-            }),
-            None => work(),
+        match self.crew() {
+            crew @ (Crew::Helpers(_) | Crew::Peers) if self.warm.is_none() => {
+                crew.beside(|| self.dynamics.prepare(self.integrator), work)
+            }
+            _ => work(),
         }
     }
 

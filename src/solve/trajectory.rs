@@ -121,7 +121,7 @@ impl Trajectory {
         self.final_costate(task, &weights, &mut costates[self.steps() * self.width..]);
         let mut stepper = Stepper::new(self.width - 1);
         self.sweep_back(0..self.steps(), &mut costates, |mode, times, states, costates| {
-            task.dynamics.sweep_costate(mode, task.integrator, times, states, costates, &mut stepper);
+            task.sweep_costate(mode, times, states, costates, &mut stepper);
         });
         task.count_sweep(self.steps());
         costates
@@ -147,6 +147,19 @@ impl Trajectory {
     pub fn nearest(&self, time: f64) -> usize {
         let later = self.times.partition_point(|&point| point < time).clamp(1, self.steps());
         later - usize::from(time - self.times[later - 1] < self.times[later] - time)
+    }
+
+    /// Whether each state stays within a tenth of its range of the other's.
+    pub fn resembles(&self, other: &Self) -> bool {
+        let extents = self.extents();
+        other.times.iter().enumerate().all(|(point, &time)| {
+            let step = self.times.partition_point(|&own| own <= time).clamp(1, self.steps()) - 1;
+            let place = (time - self.times[step]) / (self.times[step + 1] - self.times[step]);
+            let own = self.state(step).iter().zip(self.state(step + 1)).map(|(from, to)| from + place * (to - from));
+            own.zip(other.state(point))
+                .zip(&extents)
+                .all(|((own, other), (range, _))| (own - other).abs() <= 0.1 * range)
+        })
     }
 
     /// Whether some state grows a thousandfold in the horizon's second half.

@@ -107,6 +107,6 @@ pub trait Dynamics: Sync {
         None
     }
 
-    /// Gets second derivatives and sweeps ready, so that another thread can do it ahead of need.
+    /// Gets second derivatives and the state's sweep ready, so that another thread can do it ahead of need.
     fn prepare(&self, _integrator: Integrator) {}
 }

@@ -242,7 +242,7 @@ impl<'a> Pass<'a> {
         let shortest = horizon * if self.is_rough { 1e-10 } else { 1e-14 };
         let (mut forced, mut tries, has_jumps) = (0, 0, self.dynamics.has_jumps());
         while at.time < to {
-            let length = self.length.min(horizon / FEWEST_STEPS);
+            let length = self.length.min(horizon / FEWEST_STEPS * if self.is_rough { 5.0 } else { 1.0 });
             let end = if at.time + 1.01 * length >= to { to } else { at.time + length };
             let length = end - at.time;
             let error = self.attempt(mode, at, length).unwrap_or_else(|fault| {

@@ -66,6 +66,11 @@ pub trait Program {
     /// Takes the step's multipliers and, if `moved`, the last attempt.
     fn conclude(&mut self, quadratic: &Quadratic, step: &Step, moved: bool);
 
+    /// Whether it is on the way to an optimum that is already known.
+    fn is_redundant(&self) -> bool {
+        false
+    }
+
     /// Called when no step helps. True if the program has changed its view and is worth another try.
     fn reconsider(&mut self) -> bool {
         false
@@ -129,7 +134,7 @@ impl Newton {
         step.forget();
         for iteration in 0..goal.iterations {
             let current = program.merit();
-            if task.stop().is_some() || !current.cost.is_finite() {
+            if task.stop().is_some() || program.is_redundant() || !current.cost.is_finite() {
                 break;
             }
             task.count(Work { newton_iterations: 1, ..Work::default() });

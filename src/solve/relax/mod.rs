@@ -14,10 +14,10 @@ pub use start::{cells_of, relax};
 
 use super::Refusal;
 use super::mesh::{Accuracy, Mesh};
-use super::newton::{Costates, Duals, Ending, Goal, Merit, Newton, Yardstick};
+use super::newton::{Costates, Duals, Ending, Goal, Merit, Newton, Program, Yardstick};
 use super::task::Task;
 use super::trajectory::Trajectory;
-use program::Relaxing;
+use program::{Blending, Relaxing};
 use refine::Gains;
 
 /// The relaxed cost is sought to this share of the gap, and at least as closely as for the default gap.
@@ -82,12 +82,22 @@ struct Coarse<'a> {
 
 impl<'a> Coarse<'a> {
     /// The optimiser will exploit the errors of a mesh that is too coarse where it leads, so the mesh follows it.
-    fn from(task: &'a Task<'a>, mesh: &Mesh, cells: Vec<Cell>, spread: Option<f64>) -> Self {
+    fn from(
+        task: &'a Task<'a>,
+        mesh: &Mesh,
+        cells: Vec<Cell>,
+        spread: Option<f64>,
+        known: Option<&'a Blending>,
+    ) -> Self {
         let (mut relaxing, mut mesh, mut newton) = (Relaxing::new(task, mesh, cells), mesh.clone(), Newton::default());
         let spread = spread.unwrap_or(relaxing.now.merit.cost.abs());
         for _ in 0..6 {
             let start = relaxing.now.cells.clone();
+            relaxing.known = known;
             let ending = descend(task, &mut newton, &mut relaxing, spread, 3.0, None);
+            if relaxing.is_redundant() {
+                return Self { relaxing, mesh, ending, spread };
+            }
             let (cost, escapes) = (relaxing.now.merit.cost, relaxing.now.trajectory.soars());
             // An integration that blows up can fake a vast gain, which a finer mesh does not repeat.
             let repeats = |finer: Mesh| Relaxing::new(task, &finer, relaxing.now.cells.clone()).now.merit.cost / cost;
@@ -215,7 +225,7 @@ impl Relaxation {
 
     /// Solves again from other cells, such as those of a schedule that has beaten this relaxation.
     pub fn again(&self, task: &Task, mesh: Mesh, cells: Vec<Cell>) -> Result<Self, Refusal> {
-        let coarse = Coarse::from(task, &mesh, cells, Some(self.spread));
+        let coarse = Coarse::from(task, &mesh, cells, Some(self.spread), None);
         if !coarse.merit().cost.is_finite() {
             return Ok(self.clone());
         }

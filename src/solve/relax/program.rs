@@ -32,6 +32,8 @@ pub struct Relaxing<'a> {
     trial: Blending,
     pub duals: Duals,
     pub costates: Costates,
+    /// A local optimum that another start has found.
+    pub known: Option<&'a Blending>,
     /// The first step of each cell, then the number of steps.
     firsts: Vec<usize>,
     /// The cells of each block.
@@ -66,6 +68,7 @@ impl<'a> Relaxing<'a> {
             costates,
             firsts,
             blocks,
+            known: None,
             tangent: Tangent::new(task),
             stepper,
             scratch,
@@ -321,6 +324,13 @@ impl Program for Relaxing<'_> {
 
     fn merit(&self) -> Merit {
         self.now.merit
+    }
+
+    fn is_redundant(&self) -> bool {
+        self.known.is_some_and(|known| {
+            let excess = self.now.merit.cost - known.merit.cost;
+            excess.abs() <= 0.02 * known.merit.cost.abs() && known.trajectory.resembles(&self.now.trajectory)
+        })
     }
 
     fn linearise(&mut self, quadratic: &mut Quadratic) {

@@ -7,7 +7,7 @@ use super::spread::local_spread;
 use super::{ABOUT_ZERO, Coarse, ROUGHLY, Relaxation, allowed_error, descend, settle};
 use crate::solve::Refusal;
 use crate::solve::mesh::{Mesh, breaks, cell_edges};
-use crate::solve::newton::Newton;
+use crate::solve::newton::{Newton, Program};
 use crate::solve::search::{Beam, Rules};
 use crate::solve::task::Task;
 use crate::system::{Modes, Timeline};
@@ -122,19 +122,25 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         task.note("relax", first.now.merit.cost, Gains::of(task, &first).lowest, None);
     }
 
-    let solve = |cells: Vec<Cell>| tamed(task, Coarse::from(task, mesh, cells, spread));
+    let first = tamed(task, Coarse::from(task, mesh, first.now.cells, spread, None));
+    let known = first.is_good().then(|| first.relaxing.now.clone());
+    let mut solved: Vec<Coarse> = vec![first];
+    let solve = |cells: Vec<Cell>| {
+        let coarse = Coarse::from(task, mesh, cells, spread, known.as_ref());
+        (!coarse.relaxing.is_redundant()).then(|| tamed(task, coarse))
+    };
     let greedy = |cells: usize, width: usize| {
         let found = Beam::new(task, Some(mesh), Rules::new(task.problem, &[]), cells, width).run().ok()?;
         Some(cells_of(task, mesh, found.first()?))
     };
-    let mut solved: Vec<Coarse> = vec![solve(first.now.cells)];
+
     if (!solved[0].is_good() || solved[0].ending.met_nonconvexity || !task.is_linear()) && task.stop().is_none() {
         let given = task
             .start
             .map(|start| averaged(modes, &edges, start))
             .or(constant.1.is_finite().then(|| averaged(modes, &edges, &constant.0)));
         let starts = [given, greedy(edges.len() - 1, 12)];
-        solved.extend(task.map(starts.into_iter().flatten().collect(), solve));
+        solved.extend(task.map(starts.into_iter().flatten().collect(), solve).into_iter().flatten());
     }
     let best = |solved: &[Coarse]| {
         (0..solved.len())
@@ -149,7 +155,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
                 .then(|| greedy(fineness * (edges.len() - 1), width))?
         });
         let starts = (0..count).map(|seed| scattered(task, &edges, seed)).chain(searched).collect();
-        solved.extend(task.map(starts, solve));
+        solved.extend(task.map(starts, solve).into_iter().flatten());
     }
     let Coarse { relaxing, mesh, ending, spread } = solved.swap_remove(best(&solved));
     let cost = relaxing.now.merit.cost;
@@ -170,7 +176,7 @@ fn tamed<'a>(task: &'a Task<'a>, mut coarse: Coarse<'a>) -> Coarse<'a> {
         let seems_zero = coarse.merit().cost.abs() < ABOUT_ZERO * coarse.spread;
         let local = seems_zero.then(|| local_spread(task, &coarse.relaxing.now.trajectory)).flatten();
         let Some(local) = local.filter(|&local| local < 0.01 * coarse.spread) else { break };
-        coarse = Coarse::from(task, &coarse.mesh, coarse.relaxing.now.cells, Some(local));
+        coarse = Coarse::from(task, &coarse.mesh, coarse.relaxing.now.cells, Some(local), None);
     }
     coarse
 }

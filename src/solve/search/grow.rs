@@ -105,12 +105,13 @@ impl Search<'_> {
                 .into_iter()
                 .chain(self.removals(&best.plan).into_iter().take(count))
                 .filter(|plan| plan.events.len() < events);
-            let tried: Vec<Candidate> = self
-                .task
-                .map(plans.collect(), |plan| self.retime(plan, Some(&best), self.target))
-                .into_iter()
-                .flatten()
-                .collect();
+            let mut tried: Vec<Candidate> = Vec::new();
+            for plan in plans {
+                tried.extend(self.retime(plan, Some(&best), self.target));
+                if tried.last().is_some_and(|found| self.meets_target(found)) {
+                    break;
+                }
+            }
             let misses = tried
                 .iter()
                 .filter(|found| !self.meets_target(found) && found.plan.events.len() + 2 < events)

@@ -452,7 +452,7 @@ impl Program for Retiming<'_> {
 impl Candidate {
     pub fn update_costates(&self, task: &Task, costates: &mut Costates, stepper: &mut Stepper) {
         self.duals.costates(task, &self.trajectory, costates, |mode, times, states, costates| {
-            task.dynamics.sweep_costate(mode, task.integrator, times, states, costates, stepper);
+            task.sweep_costate(mode, times, states, costates, stepper);
         });
     }
 }

@@ -1,0 +1,86 @@
+//! Work side by side. The calling thread takes part, and alone it does all of the work, to the same result.
+
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use rayon::{Scope, ThreadPool, ThreadPoolBuilder};
+
+/// No batch of work is larger than this.
+const MOST_THREADS: usize = 4;
+
+/// Who helps the calling thread.
+#[derive(Clone, Copy)]
+pub enum Crew<'a> {
+    Alone,
+    Helpers(&'a ThreadPool),
+    /// The pool that the calling thread belongs to, as when a program sweeps a parameter in parallel.
+    Peers,
+}
+
+/// None for one thread in all, or if the system gives no more.
+pub fn helpers(threads: usize) -> Option<ThreadPool> {
+    let helpers = Some(threads.min(MOST_THREADS) - 1).filter(|&helpers| helpers > 0)?;
+    ThreadPoolBuilder::new().num_threads(helpers).build().ok()
+}
+
+fn locked<T>(lock: &Mutex<T>) -> MutexGuard<'_, T> {
+    lock.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<'a> Crew<'a> {
+    pub fn of(helpers: &'a Option<ThreadPool>) -> Self {
+        helpers.as_ref().map_or(Self::Alone, Self::Helpers)
+    }
+
+    /// For a caller that names no number of threads.
+    pub fn usual() -> Self {
+        static SHARED: OnceLock<Option<ThreadPool>> = OnceLock::new();
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        rayon::current_thread_index().map_or_else(|| Self::of(SHARED.get_or_init(|| helpers(cores()))), |_| Self::Peers)
+    }
+
+    fn others(self) -> usize {
+        match self {
+            Self::Alone => 0,
+            Self::Helpers(pool) => pool.current_num_threads(),
+            Self::Peers => rayon::current_num_threads().min(MOST_THREADS) - 1,
+        }
+    }
+
+    fn scope<'s, T>(self, work: impl FnOnce(&Scope<'s>) -> T) -> T {
+        match self {
+            Self::Helpers(pool) => pool.in_place_scope(work),
+            _ => rayon::in_place_scope(work),
+        }
+    }
+
+    /// The results keep the items' order.
+    pub fn map<T: Send, U: Send>(self, items: Vec<T>, work: impl Fn(T) -> U + Sync) -> Vec<U> {
+        let others = self.others().min(items.len().saturating_sub(1));
+        if others == 0 {
+            return items.into_iter().map(work).collect();
+        }
+        let (queue, results) = (Mutex::new(items.into_iter().enumerate()), Mutex::new(Vec::new()));
+        let serve = || {
+            let next = || locked(&queue).next();
+            while let Some((place, item)) = next() {
+                let result = work(item);
+                locked(&results).push((place, result));
+            }
+        };
+        self.scope(|scope| {
+            (0..others).for_each(|_| scope.spawn(|_| serve()));
+            serve();
+        });
+        let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
+        results.sort_by_key(|result| result.0);
+        results.into_iter().map(|result| result.1).collect()
+    }
+
+    /// Does `work` on this thread while another does a `chore`.
+    pub fn beside<T>(self, chore: impl FnOnce() + Send, work: impl FnOnce() -> T) -> T {
+        self.scope(|scope| {
+            scope.spawn(|_| chore());
+            work()
+        })
+    }
+}
