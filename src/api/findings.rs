@@ -117,7 +117,14 @@ impl Findings<'_> {
                     "only faster switching would come closer; state what the equipment allows with `min_dwell` or `switch_cost`, or give a wider `--gap`"
                 }
             };
-            found.push(Diagnostic::new(Code::GapNotReached, message).advise(help));
+            let mut missed = Diagnostic::new(Code::GapNotReached, message).advise(help);
+            for obstacle in outcome.obstacle.iter().flat_map(|failure| self.of_refusal(&failure.clone().into())) {
+                let advice = obstacle.help().unwrap_or_default();
+                missed = missed
+                    .advise(format!("a better schedule could not be simulated: {}; {advice}", obstacle.message()));
+                missed = obstacle.labels().iter().fold(missed, |missed, (span, label)| missed.at(*span, label));
+            }
+            found.push(missed);
         }
         self.attached(found)
     }

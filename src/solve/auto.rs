@@ -14,6 +14,9 @@ use crate::system::{Simulation, Sparse, Timeline};
 /// The first mesh has at least this many steps.
 pub const FEWEST_STEPS: usize = 24;
 
+/// A schedule is far from the relaxation when this share of its cost lies above it.
+const FAR: f64 = 0.02;
+
 /// What every search starts from.
 pub struct Groundwork {
     pub mesh: Mesh,
@@ -148,6 +151,11 @@ fn from_relaxation(task: &Task, mut relaxation: Relaxation, constant: &Timeline)
     {
         outcome.status = Status::Stalled;
     }
+    if outcome.status == Status::Stalled {
+        let follower =
+            Rounding::new(task, &relaxation).plan(task, 16, 0).timeline(&task.problem.modes, task.problem.horizon);
+        outcome.obstacle = [&follower, constant].into_iter().find_map(|schedule| task.verify(schedule).err());
+    }
     outcome.relaxation = Some(Arc::new(relaxation));
     Ok(outcome)
 }
@@ -265,15 +273,11 @@ pub fn under_rules(
     let width = ((300.0 * effort) as usize).min(600_000 / cells.max(search.mesh.steps())).max(16);
     let surcharge = if search.rules.are_idle() { 0.1 * (search.target - search.floor) } else { 0.1 * search.tolerance };
     let count = ((10.0 * effort) as usize).max(2);
-    best = search.beam(
-        |beam: &mut Beam| (beam.cells, beam.width, beam.surcharge) = (cells, width, surcharge),
-        count,
-        best,
-    );
+    best = search.beam(|beam| (beam.cells, beam.width, beam.surcharge) = (cells, width, surcharge), count, best);
     if !best.as_ref().is_some_and(|best| best.merit.is_feasible()) {
         let wider = if search.relaxation.merit.is_feasible() { 3 } else { 1 };
         best = search.beam(
-            |beam: &mut Beam| (beam.cells, beam.width, beam.strictness) = (wider * cells, wider * width, 30.0),
+            |beam| (beam.cells, beam.width, beam.strictness) = (wider * cells, wider * width, 30.0),
             2 * count,
             best,
         );
@@ -296,10 +300,25 @@ pub fn under_rules(
     if let Some(seed) = best.clone().filter(is_open) {
         best = better(best, search.grow(rounding, Some(seed), usize::MAX));
     }
-    best.map(|best| {
+    let descend = |best: Candidate| {
         let moves = 64.0 * effort * (100.0 / best.plan.events.len() as f64).min(1.0);
         search.descend(best, moves as usize + 4)
-    })
+    };
+    let mut best = descend(best?);
+    // Far from the relaxation its costate ranks badly, and the best schedule's own does better.
+    for _ in 0..if effort < 0.5 { 0 } else { 3 } {
+        if !is_open(&best) || best.merit.cost - search.floor < FAR * best.merit.cost.abs() {
+            break;
+        }
+        let costates = search.costates(&best);
+        let lead = Some((&best.trajectory, &costates));
+        let shape = |beam: &mut _| *beam = Beam { cells, width, surcharge, lead, ..Beam::clone(beam) };
+        match search.beam(shape, count / 2, Some(best.clone())) {
+            Some(found) if found.merit.beats(&best.merit, 10.0 * search.tolerance) => best = descend(found),
+            _ => break,
+        }
+    }
+    Some(best)
 }
 
 /// Refines the mesh until the verifying simulation agrees with the optimiser.

@@ -85,6 +85,8 @@ pub struct Outcome {
     pub work: Work,
     /// With `Infeasible`: rules that no schedule keeps together, and the time past which none gets.
     pub contradiction: Option<(Vec<Span>, f64)>,
+    /// With `Stalled`: why a schedule that follows the relaxation cannot be simulated.
+    pub obstacle: Option<Failure>,
     pub relaxation: Option<Arc<Relaxation>>,
 }
 

@@ -55,6 +55,20 @@ fn dry_friction_that_sticks_is_simulated_truly() {
     let text = format!(
         "{CART}v' = u - 0.3 * sign(v)\nfinal cost -x\nhorizon 5\nrequire u <= if t < 1 then 1 else 0\nrequire u >= 0"
     );
-    let distance = 0.5 * 0.7 * (1.0 + 7.0 / 3.0);
-    Cases::default().check("one push", &text, || close("the cost", solve(&text)?.cost(), -1.0 - distance, 1e-5));
+    let cost = |push: f64| -1.0 - 0.5 * 0.7 * push * push * (1.0 + 7.0 / 3.0);
+    Cases::default().check("one push", &text, || {
+        let solution = solve(&text)?;
+        close("the cost", solution.cost(), cost(solution.schedule()[0].end), 1e-6)?;
+        no_worse(solution.cost(), cost(1.0), GAP)
+    });
+}
+
+#[test]
+fn a_root_that_bars_the_way_to_the_optimum_is_named() {
+    let tank = "state h = 1\nmode drain { h' = -sqrt(h) }\nmode fill { h' = 0.5 }\ncost h\nhorizon 6";
+    let solution = solve(tank).unwrap();
+    let help = solution.diagnostics()[0].help().unwrap();
+    assert!(help.contains("`sqrt(h)` got -") && help.contains("try `sqrt(max(h, 0))`"), "{help}");
+    // It drains as (1 - t / 2)^2.
+    reaches(&mut Cases::default(), &tank.replace("sqrt(h)", "sqrt(max(h, 0))"), 2.0 / 3.0);
 }

@@ -40,6 +40,17 @@ pub struct Costates {
     pub points: Vec<usize>,
 }
 
+impl Costates {
+    /// Writes the row at a time. `trajectory` is the one that they belong to.
+    pub fn at(&self, trajectory: &Trajectory, time: f64, out: &mut [f64]) {
+        let (times, width) = (&trajectory.times, out.len());
+        let step = times.partition_point(|&point| point <= time).clamp(1, times.len() - 1) - 1;
+        let place = (time - times[step]) / (times[step + 1] - times[step]);
+        let ends = self.after[step * width..].iter().zip(&self.before[(step + 1) * width..]);
+        out.iter_mut().zip(ends).for_each(|(out, (early, late))| *out = early + place * (late - early));
+    }
+}
+
 impl Duals {
     pub fn take(&mut self, task: &Task, quadratic: &Quadratic, step: &Step) {
         let states = task.problem.states();

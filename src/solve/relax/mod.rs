@@ -231,13 +231,4 @@ impl Relaxation {
         }
         settle(task, coarse.mesh, coarse.relaxing, coarse.ending.converged, self.spread)
     }
-
-    /// The costate at a time, as `(p, 1)`.
-    pub fn costate_at(&self, time: f64, out: &mut [f64]) {
-        let (times, width) = (&self.trajectory.times, out.len());
-        let step = times.partition_point(|&point| point <= time).clamp(1, times.len() - 1) - 1;
-        let place = (time - times[step]) / (times[step + 1] - times[step]);
-        let ends = self.costates.after[step * width..].iter().zip(&self.costates.before[(step + 1) * width..]);
-        out.iter_mut().zip(ends).for_each(|(out, (early, late))| *out = early + place * (late - early));
-    }
 }

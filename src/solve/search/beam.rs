@@ -8,7 +8,7 @@ use super::thin::Thinner;
 use crate::solve::Work;
 use crate::solve::blend::dot;
 use crate::solve::mesh::{Mesh, cell_edges};
-use crate::solve::newton::Yardstick;
+use crate::solve::newton::{Costates, Yardstick};
 use crate::solve::relax::Relaxation;
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
@@ -45,12 +45,15 @@ pub struct DeadEnd {
     pub time: f64,
 }
 
+#[derive(Clone)]
 pub struct Beam<'a> {
     pub task: &'a Task<'a>,
     /// None leaves the dynamics out, to see whether the rules can be kept at all.
     pub mesh: Option<&'a Mesh>,
     pub rules: Rules<'a>,
     pub guide: Option<&'a Relaxation>,
+    /// A schedule's costates, to rank by in place of the guide's.
+    pub lead: Option<(&'a Trajectory, &'a Costates)>,
     pub cells: usize,
     pub width: usize,
     /// Added to the score for each change.
@@ -77,7 +80,18 @@ struct Walk {
 
 impl<'a> Beam<'a> {
     pub fn new(task: &'a Task<'a>, mesh: Option<&'a Mesh>, rules: Rules<'a>, cells: usize, width: usize) -> Self {
-        Self { task, mesh, rules, guide: None, cells, width, surcharge: 0.0, strictness: 1.0, must_finish: false }
+        Self {
+            task,
+            mesh,
+            rules,
+            guide: None,
+            lead: None,
+            cells,
+            width,
+            surcharge: 0.0,
+            strictness: 1.0,
+            must_finish: false,
+        }
     }
 
     fn edges(&self) -> Vec<f64> {
@@ -141,7 +155,11 @@ impl<'a> Beam<'a> {
             }
             walk.times = vec![from];
             self.mesh.inspect(|mesh| mesh.cover(task, from, to, &mut walk.times));
-            self.guide.inspect(|guide| guide.costate_at(to, &mut walk.costate));
+            if let Some((trajectory, costates)) =
+                self.lead.or(self.guide.map(|guide| (&guide.trajectory, &guide.costates)))
+            {
+                costates.at(trajectory, to, &mut walk.costate);
+            }
             next.clear();
             for parent in 0..front.nodes.len() {
                 self.targets(&front, parent, (from, to), &mut targets);

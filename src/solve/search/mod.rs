@@ -172,7 +172,12 @@ impl<'a> Search<'a> {
     }
 
     /// Runs a beam guided by the relaxation, and retimes its `count` most promising schedules that differ.
-    pub fn beam(&self, shape: impl FnOnce(&mut Beam), count: usize, mut best: Option<Candidate>) -> Option<Candidate> {
+    pub fn beam<'b>(
+        &'b self,
+        shape: impl FnOnce(&mut Beam<'b>),
+        count: usize,
+        mut best: Option<Candidate>,
+    ) -> Option<Candidate> {
         let problem = self.task.problem;
         let mut beam =
             Beam { guide: Some(self.relaxation), ..Beam::new(self.task, Some(&self.mesh), self.rules.clone(), 0, 0) };

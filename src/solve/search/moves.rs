@@ -33,9 +33,13 @@ fn inserted(lane: &Lane, run: Run, horizon: f64) -> Lane {
 
 impl Search<'_> {
     pub fn insertion_gradient(&self, candidate: &Candidate, group: Option<usize>) -> InsertionGradient {
+        InsertionGradient::of_groups(self.task, &candidate.trajectory, &self.costates(candidate).after, group)
+    }
+
+    pub fn costates(&self, candidate: &Candidate) -> Costates {
         let mut costates = Costates::default();
         candidate.update_costates(self.task, &mut costates, &mut Stepper::new(self.task.problem.states()));
-        InsertionGradient::of_groups(self.task, &candidate.trajectory, &costates.after, group)
+        costates
     }
 
     /// The best place in each run for each other option, the most promising first.
@@ -256,6 +260,7 @@ impl Search<'_> {
     /// Takes moves while one helps, the target is not met, and `budget` retimings last.
     pub fn descend(&self, mut best: Candidate, mut budget: usize) -> Candidate {
         let mut seen: FxHashSet<u64> = FxHashSet::default();
+        let mut reserve = 3 * budget;
         'better: while !self.meets_target(&best) {
             let grain = self.task.problem.horizon / (best.plan.events.len() + 4) as f64;
             let mut plans = self.neighbours(&best).into_iter().filter(|plan| seen.insert(plan.fingerprint(grain)));
@@ -269,6 +274,11 @@ impl Search<'_> {
                     .best_of(batch, Some(&best))
                     .filter(|found| found.merit.beats(&best.merit, 2.0 * self.tolerance))
                 {
+                    // A search that still gains much goes on for longer.
+                    if better.merit.beats(&best.merit, 3e-4 * best.merit.cost.abs()) {
+                        let more = reserve.min(8 * BATCH);
+                        (budget, reserve) = (budget + more, reserve - more);
+                    }
                     best = better;
                     self.note("insert", &best);
                     continue 'better;
