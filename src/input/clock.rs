@@ -34,6 +34,28 @@ struct Stamp {
     offset: Option<f64>,
 }
 
+/// The clock time or date that a column's time 0 stands for.
+#[derive(Clone)]
+pub struct Origin {
+    pub cell: Box<str>,
+    stamp: Stamp,
+    unit: f64,
+}
+
+impl Origin {
+    /// `None` if the earliest row's `cell` is a plain number.
+    pub fn new(cell: &str, unit: Option<f64>) -> Option<Self> {
+        Some(Self { cell: cell.into(), stamp: read_stamp(cell)?, unit: unit? })
+    }
+
+    /// How to write a time in a column of bare clock times, rounded up to a minute.
+    pub fn clock_at(&self, time: f64) -> Option<String> {
+        let minutes = ((self.stamp.seconds + time * self.unit) / 60.0 - 1e-6).ceil() as u64;
+        let is_bare = self.stamp.days.is_none() && self.stamp.offset.is_none();
+        is_bare.then(|| format!("{:02}:{:02}", minutes / 60, minutes % 60))
+    }
+}
+
 /// Clock times and dates come back in `unit`, counted from the earliest.
 pub fn read_times(sheet: &Sheet, column: usize, unit: Option<f64>) -> Result<Vec<f64>, Diagnostic> {
     let cells = &sheet.columns[column].cells;

@@ -6,7 +6,7 @@ mod schedule;
 mod sheet;
 mod text;
 
-pub use clock::{TIME_UNITS, read_times};
+pub use clock::{Origin, TIME_UNITS, read_times};
 pub use number::read_numbers;
 pub use schedule::{FORMAT, Fit, Fitted, read_schedule, schedule_column};
 pub use sheet::Sheet;

@@ -50,13 +50,14 @@ pub fn assemble(parsed: &Parsed, overrides: &[String]) -> Result<Checked, Error>
         (equations.rates, lets) = expander.merge(&variants);
         if expander.structure(&equations, &requirements.conditions, &mut problem).is_ok() {
             expander.check_start(&equations, &variants, &problem);
+            expander.check_instants(&equations, &requirements.conditions, &problem);
         }
     } else if has_modes && requirements.conditions.is_empty() && expander.has_sound_values() {
         problem.modes.form_groups(Vec::new(), 1.0);
         expander.check_start(&Equations::default(), &variants, &problem);
     }
     if !expander.has_errors() && expander.afford(0.0, Span::default()).is_ok() {
-        expander.lint(&equations, &variants, &problem);
+        expander.lint(&equations, &requirements.conditions, &variants, &problem);
     }
     let failed = expander.has_errors();
     let Expander { graph, names, diagnostics, .. } = expander;

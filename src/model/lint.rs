@@ -5,18 +5,19 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::expander::Expander;
 use super::scope::Declared;
 use super::{Equations, Variant};
-use crate::diagnostic::{Code, Diagnostic, Span, exact, short};
+use crate::diagnostic::{Code, Diagnostic, Span, clipped, exact, short};
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::syntax::ast::StatementKind as Kind;
-use crate::system::{Mode, Problem, RuleKind};
+use crate::system::{Mode, Problem, RuleKind, Scope};
 
 /// Times at which a table's argument is tried.
 const TABLE_SAMPLES: usize = 97;
 
 impl Expander<'_> {
-    pub fn lint(&mut self, equations: &Equations, variants: &[Variant], problem: &Problem) {
+    pub fn lint(&mut self, equations: &Equations, conditions: &[(Span, Id)], variants: &[Variant], problem: &Problem) {
         self.unused_names();
-        self.same_modes(variants);
+        let required: Vec<Id> = conditions.iter().map(|pair| pair.1).chain(equations.path.iter().copied()).collect();
+        self.same_modes(variants, &required, problem);
         if !self.diagnostics.iter().any(|warning| warning.kind() == Code::SameModes) {
             self.unaffected_cost(equations, problem);
         }
@@ -59,14 +60,35 @@ impl Expander<'_> {
         }
     }
 
-    fn same_modes(&mut self, variants: &[Variant]) {
-        let mut first: FxHashMap<&[Id], usize> = FxHashMap::default();
+    fn same_modes(&mut self, variants: &[Variant], required: &[Id], problem: &Problem) {
         let modes = &self.scope.modes;
+        // Rules tell modes apart too, as they do a pause that must follow a defrost from plain `off`.
+        let mut rules: Vec<Vec<(u8, u64)>> = vec![Vec::new(); modes.len()];
+        for rule in problem.rules.iter().filter(|_| !modes.is_empty()) {
+            let Scope::Value(0, mode) = rule.scope else { continue };
+            rules[mode].push(match rule.kind {
+                RuleKind::MinDwell(time) => (0, time.to_bits()),
+                RuleKind::MaxDwell(time) => (1, time.to_bits()),
+                RuleKind::MaxSwitches(count) => (2, count as u64),
+                RuleKind::SwitchCost(price) => (3, price.to_bits()),
+                RuleKind::NotAfter(before) => (4, before as u64),
+            });
+            if let RuleKind::NotAfter(before) = rule.kind {
+                rules[before].push((5, mode as u64));
+            }
+        }
+        rules.iter_mut().for_each(|own| own.sort_unstable());
+        // So does a `let` of their own that a requirement reads.
+        let read: FxHashSet<Id> = self.graph.reachable(required, |_| true).into_iter().collect();
+        let reads_mode = self.graph.find(Node::Input(Input::Control(0))).is_some_and(|mode| read.contains(&mode));
+        let mut first = FxHashMap::default();
         for (number, (mode, variant)) in modes.iter().zip(variants).enumerate() {
             if mode.body.iter().any(|statement| matches!(statement.kind, Kind::Require { .. })) {
                 continue;
             }
-            let twin = modes[*first.entry(&variant.rates).or_insert(number)].name;
+            let twin = modes
+                [*first.entry((&variant.rates, &rules[number], reads_mode.then_some(&variant.lets))).or_insert(number)]
+            .name;
             if twin.span != mode.name.span {
                 let same = Diagnostic::new(
                     Code::SameModes,
@@ -165,7 +187,8 @@ impl Expander<'_> {
             interpreter.run(&self.graph, Point { time, phase: time, ..Point::default() });
             interpreter.value(&self.graph, argument)
         };
-        let reached = (1..=TABLE_SAMPLES).map(read_at).fold(f64::NEG_INFINITY, f64::max);
+        let samples: Vec<f64> = (1..=TABLE_SAMPLES).map(read_at).collect();
+        let reached = samples.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let last = table.knots[table.knots.len() - 1];
         // The last row of a `hold` table stands for a stretch too, as the row for 23:00 does in a day of hours.
         let longest = table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
@@ -173,11 +196,30 @@ impl Expander<'_> {
         let Some(declaration) = self.scope.globals.get(&*table.name) else { return };
         let (name, first) = (&table.name, table.knots[0]);
         let [message, label, help] = if reached > last + stretch + 1e-9 * reached.abs() {
-            [
-                format!("table `{name}` stops at {}, but is read up to {}", short(last), short(reached)),
-                "its last value holds from there on".into(),
-                format!("add rows up to {}, or repeat the table, as in `{name}(mod(t, period))`", short(reached)),
-            ]
+            let period = period_of(&self.graph, argument);
+            // Samples miss the very end of a period.
+            let end = period.filter(|_| !samples.is_sorted()).unwrap_or(reached);
+            let origin = self.data.origin(declaration.name.span);
+            let clock = origin.as_ref().and_then(|origin| origin.clock_at(end));
+            let row = clock.map_or(short(end), |clock| format!("{} (`{clock}` in the file)", short(end)));
+            let mut message = format!("table `{name}` stops at {}, but is read up to {}", short(last), short(end));
+            let mut help = match period {
+                Some(_) => {
+                    format!("the rows must cover the whole period: add one at {row}, such as a copy of the first")
+                }
+                None => format!(
+                    "add rows up to {row}; if the data repeat, give one whole period and write `{name}(mod(t, period))`"
+                ),
+            };
+            if let Some(origin) = origin {
+                message += &format!("; time 0 is its first row, `{}`", clipped(&origin.cell));
+                if origin.clock_at(0.0).is_some_and(|clock| clock != "00:00") {
+                    help = format!(
+                        "if time 0 is meant to be midnight, start the file with a row for `00:00`; otherwise {help}"
+                    );
+                }
+            }
+            [message, "its last value holds from there on".into(), help]
         } else if reached < first && table.knots.len() > 1 && self.graph.node(argument) == Node::Input(Input::Phase) {
             [
                 format!("table `{name}` starts at {}, after the horizon", short(first)),
@@ -188,6 +230,16 @@ impl Expander<'_> {
             return;
         };
         self.report(Diagnostic::new(Code::ShortTable, message).at(declaration.name.span, label).advise(help));
+    }
+}
+
+/// The `b` of `mod(a, b)`.
+fn period_of(graph: &Graph, id: Id) -> Option<f64> {
+    let Node::Binary(Binary::Sub, _, whole) = graph.node(id) else { return None };
+    let is_floor = |id: Id| matches!(graph.node(id), Node::Unary(Unary::Floor, _));
+    match graph.node(whole) {
+        Node::Binary(Binary::Mul, period, turns) if is_floor(turns) => graph.known(period),
+        _ => is_floor(whole).then_some(1.0),
     }
 }
 

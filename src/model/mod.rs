@@ -11,6 +11,7 @@ mod expander;
 mod expression;
 mod fault;
 mod forecast;
+mod instant;
 mod lint;
 mod names;
 mod rates;

@@ -35,7 +35,7 @@ fn variable_sets(graph: &Graph, roots: &[Id]) -> (FxHashMap<Id, u64>, Vec<u64>) 
     (sets, couplings)
 }
 
-fn variables_of(graph: &Graph, id: Id) -> u64 {
+pub fn variables_of(graph: &Graph, id: Id) -> u64 {
     variable_sets(graph, &[id]).0.get(&id).copied().unwrap_or(0)
 }
 
@@ -61,7 +61,7 @@ impl Expander<'_> {
                 .iter()
                 .position(|group| group.variables.iter().any(|variable| set >> variable & 1 == 1));
         }
-        self.check_something_is_allowed(problem)?;
+        self.check_something_is_allowed(conditions, problem)?;
         self.time_jumps(equations, problem)
     }
 
@@ -112,19 +112,24 @@ impl Expander<'_> {
         Ok(Restriction { span, variables, barred })
     }
 
-    fn check_something_is_allowed(&mut self, problem: &Problem) -> Expanded<()> {
+    fn check_something_is_allowed(&mut self, conditions: &[(Span, Id)], problem: &Problem) -> Expanded<()> {
         let modes = &problem.modes;
-        if let Some(never) = modes
+        if let Some((never, &(_, condition))) = modes
             .restrictions
             .iter()
-            .find(|restriction| restriction.variables.is_empty() && !restriction.barred.is_empty())
+            .zip(conditions)
+            .find(|(restriction, _)| restriction.variables.is_empty() && !restriction.barred.is_empty())
         {
             let label = format!("false at t = {}", short(never.barred[0].1[0].0));
-            return self.fail(
-                Code::BadRequirement,
-                never.span,
-                ["no schedule can make this true", &label, "it uses no state and no switch: check the params in it"],
-            );
+            let help = match self.graph.depends(condition, Depends::CLOCK) {
+                true => {
+                    "a requirement holds at all times, and so does each part joined by `and`; for a window, say when it need not hold, as in `require t < 1 or t > 2 or pump == 0`"
+                }
+                false => {
+                    "it, or a part joined by `and`, is false whatever the states and switches do: check the params in it"
+                }
+            };
+            return self.fail(Code::BadRequirement, never.span, ["no schedule can make this true", &label, help]);
         }
         for group in &modes.groups {
             let starts = group

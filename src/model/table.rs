@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::expander::{Context, Expanded, Expander};
 use super::value::Shape;
 use crate::diagnostic::{Code, Diagnostic, Source, Span, did_you_mean, short};
-use crate::input::{Sheet, TIME_UNITS, read_file, read_numbers, read_times};
+use crate::input::{Origin, Sheet, TIME_UNITS, read_file, read_numbers, read_times};
 use crate::limits;
 use crate::symbolic::Table;
 use crate::syntax::ast::{Expr, ExprKind, Name};
@@ -21,11 +21,17 @@ const FORMS: &str =
 pub struct Data {
     pub folder: PathBuf,
     read: Mutex<FxHashMap<Span, Arc<Table>>>,
+    origins: Mutex<FxHashMap<Span, Origin>>,
 }
 
 impl Data {
     pub fn in_folder(folder: impl Into<PathBuf>) -> Self {
-        Self { folder: folder.into(), read: Mutex::default() }
+        Self { folder: folder.into(), ..Self::default() }
+    }
+
+    /// What time 0 stands for in the table with this name, if its file has clock times or dates.
+    pub(super) fn origin(&self, name: Span) -> Option<Origin> {
+        self.origins.lock().unwrap_or_else(PoisonError::into_inner).get(&name).cloned()
     }
 }
 
@@ -74,7 +80,7 @@ impl<'a> Expander<'a> {
                     return Ok(table.clone());
                 }
                 let source = read_file(&self.data.folder.join(file), limits::DATA_BYTES);
-                let rows = source.and_then(|source| read_rows(&source, [times, values], unit)).map_err(|mistake| {
+                let (rows, origin) = source.and_then(|source| read_rows_and_origin(&source, [times, values], unit)).map_err(|mistake| {
                     let kind = if linear { "linear" } else { "hold" };
                     self.report(match mistake.kind() {
                         Code::MissingTimeUnit => mistake.advise(format!(
@@ -84,6 +90,8 @@ impl<'a> Expander<'a> {
                         _ => mistake,
                     })
                 })?;
+                let mut origins = self.data.origins.lock().unwrap_or_else(PoisonError::into_inner);
+                origins.extend(origin.map(|origin| (name.span, origin)));
                 Ok(read.entry(name.span).or_insert(table(rows)).clone())
             }
             _ => self.fail(
@@ -138,11 +146,18 @@ impl<'a> Expander<'a> {
 }
 
 /// A file's times in rising order, and their values.
-pub fn read_rows(
+type Rows = (Vec<f64>, Vec<f64>);
+
+#[cfg(feature = "internals")]
+pub fn read_rows(source: &Arc<Source>, columns: [&str; 2], unit: Option<f64>) -> Result<Rows, Diagnostic> {
+    read_rows_and_origin(source, columns, unit).map(|(rows, _)| rows)
+}
+
+fn read_rows_and_origin(
     source: &Arc<Source>,
     columns: [&str; 2],
     unit: Option<f64>,
-) -> Result<(Vec<f64>, Vec<f64>), Diagnostic> {
+) -> Result<(Rows, Option<Origin>), Diagnostic> {
     let sheet = Sheet::read(source, &columns)?;
     let (times, values) = (read_times(&sheet, 0, unit)?, read_numbers(&sheet, 1)?);
     let mut order: Vec<usize> = (0..sheet.row_count()).collect();
@@ -158,5 +173,6 @@ pub fn read_rows(
             .at(sheet.span(pair[0], 0), "first here")
             .advise("delete one of the rows; where the clocks go back, add the UTC offset, as in `02:00+01:00`"));
     }
-    Ok(order.into_iter().map(|row| (times[row], values[row])).unzip())
+    let origin = order.first().and_then(|&row| Origin::new(&sheet.columns[0].cells[row], unit));
+    Ok((order.into_iter().map(|row| (times[row], values[row])).unzip(), origin))
 }

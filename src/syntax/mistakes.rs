@@ -37,6 +37,30 @@ fn intended_keyword(word: &str) -> Option<&'static str> {
     synonym.map(|(_, ours)| *ours).or_else(|| nearest(word, KEYWORDS.iter().map(|(keyword, _)| *keyword)))
 }
 
+/// Our rule for one that goes by another name, such as `min_on`, `MinUpTime` or `max_starts`.
+fn intended_rule(word: &str) -> Option<&'static str> {
+    let word = word.to_lowercase().replace('_', "").replace("imum", "");
+    let word = word.strip_suffix("time").unwrap_or(&word);
+    Some(match word.strip_suffix('s').unwrap_or(word) {
+        "minon" | "minup" | "minrun" => "write `min_dwell 0.5 for pump = 1`, or `for` and a mode's name",
+        "minoff" | "mindown" | "minrest" | "minidle" | "minpause" => {
+            "write `min_dwell 0.5 for pump = 0`, or `for` and a mode's name"
+        }
+        "maxon" | "maxup" | "maxrun" => "write `max_dwell 4 for pump = 1`, or `for` and a mode's name",
+        "maxoff" | "maxdown" | "maxrest" | "maxidle" | "maxpause" => {
+            "write `max_dwell 4 for pump = 0`, or `for` and a mode's name"
+        }
+        "maxstart" | "maxstartup" | "maxcycle" => {
+            "write `max_switches 3 for pump = 1`, which caps the starts over the whole horizon"
+        }
+        "maxstop" | "maxshutdown" => "write `max_switches 3 for pump = 0`, which caps the stops over the whole horizon",
+        "maxchange" | "maxtransition" => "write `max_switches 6`, which caps the changes over the whole horizon",
+        "startcost" | "startupcost" => "write `switch_cost 5 for pump = 1`, which prices each start",
+        "stopcost" | "shutdowncost" => "write `switch_cost 5 for pump = 0`, which prices each stop",
+        _ => return None,
+    })
+}
+
 /// The state in `x_dot`, `xdot`, `dxdt`, `dx_dt` or `ẋ`.
 fn dotted(word: &str) -> Option<&str> {
     let plain = [("ẋ", "x"), ("ẏ", "y"), ("ż", "z")].iter().find(|(dotted, _)| *dotted == word).map(|pair| pair.1);
@@ -323,7 +347,9 @@ fn bare_assignment(text: Text, head: &str, name: &str) -> Diagnostic {
 
 fn unknown_keyword(text: Text, word: &str, rest: &str) -> Diagnostic {
     let joined = format!("{word}_{}", split_word(rest.trim_start_matches('-')).0);
+    let rule = intended_rule(word).or_else(|| intended_rule(&joined));
     let help = match example_of(&joined).map(|_| &*joined).or(intended_keyword(word)) {
+        _ if let Some(rule) = rule => rule.into(),
         Some(keyword) => format!("did you mean `{keyword}`?"),
         None if word.starts_with("maxim") => "a cost is minimised: to maximise `profit`, write `cost -profit`".into(),
         None if word == "end" => "remove it: a mode's statements stand between `{` and `}`".into(),

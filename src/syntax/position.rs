@@ -10,6 +10,16 @@ use crate::symbolic::Unary;
 const CONDITIONAL_REQUIREMENT: &str =
     "say when it need not hold, as in `require pump == 0 or x <= 3` or `require t > 4 or x <= 3`, or put it in a mode";
 
+const WHOLE_HORIZON: &str =
+    "`max_switches` takes one number, and counts over the whole horizon; to space changes out, use `min_dwell`";
+const OWN_UNIT: &str = "times are plain numbers in the model's own unit, that of its rates and horizon: if that is hours, write 20 minutes as `20 / 60`";
+
+/// Units of time. The short ones are common names too.
+const TIME_WORDS: [&str; 14] = [
+    "ms", "sec", "secs", "second", "seconds", "min", "mins", "minute", "minutes", "hr", "hrs", "hour", "hours", "days",
+];
+const SHORT_TIME_WORDS: [&str; 5] = ["s", "m", "h", "d", "day"];
+
 /// The text on both sides of that place.
 struct Stop<'a> {
     text: Text<'a>,
@@ -76,12 +86,18 @@ impl Stop<'_> {
     /// What to write for a habit from another language.
     fn foreign_help(&self) -> Option<&'static str> {
         let (keyword, follows_value) = (split_word(self.text.whole).0, self.follows_value());
-        let is_rule = keyword.starts_with("min_")
-            || keyword.starts_with("max_")
-            || matches!(keyword, "switch_cost" | "initial" | "previous");
+        let is_limit = keyword.starts_with("min_") || keyword.starts_with("max_") || keyword == "switch_cost";
+        let is_rule = is_limit || matches!(keyword, "initial" | "previous");
         let is_inside = self.before.matches(['(', '[']).count() > self.before.matches([')', ']']).count();
         let opens_range = self.before[..self.before.len() - self.last.len()].trim_end().ends_with("sum(");
         Some(match self.found {
+            "," | "and" if keyword == "forbid" => {
+                "write one `forbid` per line, each with one change, as in `forbid low -> high`"
+            }
+            "," | "and" if is_limit && !is_inside && self.before.split_whitespace().any(|word| word == "for") => {
+                "a rule names one mode or switch: write one per line"
+            }
+            "in" if keyword == "max_switches" => WHOLE_HORIZON,
             _ if keyword == "forbid" => "write `forbid low -> high`, or `forbid gear = 1 -> gear = 3`",
             _ if keyword == "table" && self.text.whole.matches('"').count() % 2 == 1 => "close each name with `\"`",
             "=" if is_rule && self.rest.starts_with("==") => "name a switch's value with one `=`, as in `pump = 1`",
@@ -160,6 +176,8 @@ impl Stop<'_> {
         let (a, b) = (if left == ")" { "(...)" } else { &left }, if right == "(" { "(...)" } else { &right });
         let help = if Unary::FUNCTIONS.iter().any(|(name, _)| *name == left) {
             format!("put the argument in brackets: `{a}({b})`")
+        } else if let Some(help) = self.unit_help() {
+            help.into()
         } else if self.before.matches(['[', '{']).count() > self.before.matches([']', '}']).count() {
             format!("write `{a}, {b}` for two entries, or `{a} * {b}` for a product")
         } else {
@@ -170,6 +188,24 @@ impl Stop<'_> {
                 .at(self.text.span(self.last).to(self.span()), "an operator is missing")
                 .advise(help),
         )
+    }
+
+    /// What to write where the word after a number is a unit, and no factor.
+    fn unit_help(&self) -> Option<&'static str> {
+        let (keyword, word) = (split_word(self.text.whole).0, &*self.found.to_lowercase());
+        let takes_time = matches!(keyword, "min_dwell" | "max_dwell" | "horizon" | "previous" | "initial");
+        let is_time = TIME_WORDS.contains(&word) || takes_time && SHORT_TIME_WORDS.contains(&word);
+        let is_count =
+            matches!(word, "per" | "every" | "each" | "a" | "an" | "within" | "times" | "starts" | "switches");
+        match keyword {
+            _ if self.rest[self.found.len()..].starts_with('(') => None,
+            "max_switches" if is_count || is_time => Some(WHOLE_HORIZON),
+            "switch_cost" if is_count => {
+                Some("the cost is for each change; to price starts alone, write `switch_cost 5 for pump = 1`")
+            }
+            _ if word == "per" => Some("numbers carry no units: leave the unit out, or divide with `/`"),
+            _ => is_time.then_some(OWN_UNIT),
+        }
     }
 
     fn unexpected(&self, help: &str) -> Diagnostic {

@@ -4,6 +4,7 @@ mod derive;
 mod diagnostics;
 mod faults;
 mod files;
+mod instants;
 mod limits;
 mod manual;
 mod meaning;

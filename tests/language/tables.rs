@@ -111,3 +111,24 @@ fn a_damaged_or_ambiguous_file_shows_its_line_and_the_cause() {
         assert!(mistake.code() == *code && is_in_place && mistake.to_string().contains(words), "{file}\n{mistake}");
     }
 }
+
+#[test]
+fn a_short_table_names_its_time_0_and_each_advice_mends_it() {
+    let warnings = |rows: &str, argument: &str| {
+        let folder = Folder::new();
+        folder.write("day.csv", format!("time,price\n{rows}"));
+        let text = format!(
+            "table p = hold(\"day.csv\", \"time\", \"price\", hours)
+             state x = 0; switch u in {{0, 1}}; x' = u; cost p({argument}) * x; horizon 48"
+        );
+        diagnostics_of(Model::from_file(folder.write("model.msd", text)))
+    };
+    let rows = "06:00,1\n11:00,2\n17:00,3\n23:00,1\n";
+    let plain = &warnings(rows, "t")[0];
+    assert!(plain.message().contains("time 0 is its first row, `06:00`"), "{plain}");
+    let repeated = &warnings(rows, "mod(t, 24)")[0];
+    let help = repeated.help().unwrap();
+    assert!(help.contains("`00:00`") && help.contains("at 24 (`30:00`") && !help.contains("mod("), "{help}");
+    assert!(warnings(&format!("00:00,1\n{rows}"), "mod(t, 24)").is_empty());
+    assert!(warnings(&format!("{rows}30:00,1"), "mod(t, 24)").is_empty());
+}
