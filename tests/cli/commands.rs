@@ -89,3 +89,17 @@ fn the_result_is_the_same_for_any_number_of_threads() {
     let (one, three) = (solve(1), solve(3));
     assert_eq!((&one["schedule"], &one["cost"]), (&three["schedule"], &three["cost"]));
 }
+
+#[test]
+fn explain_knows_each_status_and_names_codes_that_exist() {
+    let folder = Folder::empty();
+    for status in ["solved", "stalled", "iteration_limit", "time_limit", "interrupted", "infeasible", "failed"] {
+        let text = folder.msd(&format!("explain {status}")).exits(0).stdout;
+        assert!(text.contains(&format!("status `{status}`")), "{text}");
+        for command in text.split('`').filter_map(|quoted| quoted.strip_prefix("msd explain ")) {
+            folder.msd(&format!("explain {command}")).exits(0);
+        }
+    }
+    folder.msd("explain infeasible").exits(0).prints("requirement-broken");
+    folder.msd("explain infeasable").exits(2).complains("did you mean `infeasible`?");
+}
