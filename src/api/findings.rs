@@ -105,6 +105,15 @@ impl Findings<'_> {
             };
             found.push(Diagnostic::new(Code::RequirementBroken, message).at(requirement.span, label).advise(help));
         }
+        if let Some(uncertainty) = simulation.uncertainty {
+            let message = format!(
+                "the cost is uncertain by {} or more, since the system amplifies rounding errors",
+                rounded(uncertainty, 1)
+            );
+            found.push(
+                Diagnostic::new(Code::Sensitive, message).advise("shorten the horizon, and re-plan as the plant runs"),
+            );
+        }
         if let Some(gap) = outcome.gap().filter(|_| outcome.status == Status::Stalled) {
             let message = format!(
                 "the cost is {}% above the relaxed cost, and {}% was asked for",
@@ -112,6 +121,9 @@ impl Findings<'_> {
                 short(100.0 * outcome.wanted_gap)
             );
             let help = match outcome.schedule.runs().len() {
+                _ if gap > 0.1 => {
+                    "the schedule is valid, but far from the best; if the system is unstable, shorten the horizon, or else give a start with `--initial`"
+                }
                 ..100 => "the schedule is valid and its cost verified; accept it with a wider `--gap`",
                 _ => {
                     "only faster switching would come closer; state what the equipment allows with `min_dwell` or `switch_cost`, or give a wider `--gap`"

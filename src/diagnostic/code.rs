@@ -78,5 +78,6 @@ codes! {
         StateJump "state-jump"
         ShortTable "short-table"
         GapNotReached "gap-not-reached"
+        Sensitive "sensitive"
     }
 }

@@ -49,6 +49,7 @@ pub struct Compiled {
     /// The kinks and jumps of the model's own equations.
     corners: Vec<Corner>,
     has_jumps: OnceLock<bool>,
+    has_zones: OnceLock<bool>,
     pub cache: Arc<CodeCache>,
     /// A copy of the model's graph, which grows by each derivative.
     graph: Mutex<Graph>,
@@ -89,6 +90,7 @@ impl Compiled {
             corners,
             corner_arguments: OnceLock::new(),
             has_jumps: OnceLock::new(),
+            has_zones: OnceLock::new(),
             cache,
             graph: Mutex::new(graph),
             functions: Default::default(),
@@ -253,6 +255,10 @@ impl Dynamics for Compiled {
 
     fn has_jumps(&self) -> bool {
         *self.has_jumps.get_or_init(|| soften::has_jumps(&self.model.graph, &self.model.equations))
+    }
+
+    fn has_zones(&self) -> bool {
+        *self.has_zones.get_or_init(|| soften::has_zones(&self.model.graph, &self.model.equations))
     }
 
     fn corner_arguments(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {

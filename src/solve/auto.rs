@@ -7,9 +7,10 @@ use super::mesh::Mesh;
 use super::relax::{ABOUT_ZERO, Relaxation, cells_of, relax};
 use super::search::{Beam, Candidate, MANY_EVENTS, Plan, Rounding, Rules, Search};
 use super::task::Task;
+use super::verify::{Verified, verify};
 use super::{Outcome, Refusal, Status};
 use super::{corners, fallback};
-use crate::system::{Simulation, Sparse, Timeline};
+use crate::system::{Sparse, Timeline};
 
 /// The first mesh has at least this many steps.
 pub const FEWEST_STEPS: usize = 24;
@@ -24,31 +25,6 @@ pub struct Groundwork {
     pub constant: (Timeline, f64),
     /// None if every start blew up.
     pub relaxation: Option<Relaxation>,
-}
-
-/// A schedule that has been through the verifying simulation.
-pub struct Verified {
-    pub schedule: Timeline,
-    pub simulation: Simulation,
-}
-
-impl Verified {
-    pub fn of(task: &Task, schedule: Timeline) -> Option<Self> {
-        task.verify(&schedule).ok().map(|simulation| Self { schedule, simulation })
-    }
-
-    /// Valid before invalid, then cheaper; among the invalid, rules kept and then requirements least broken.
-    pub fn better(self, other: Self) -> Self {
-        let rank = |Self { simulation, .. }: &Self| {
-            let worst = simulation
-                .margins()
-                .filter(|margin| !margin.is_met())
-                .map(|margin| margin.relative_excess())
-                .fold(0.0, f64::max);
-            (!simulation.keeps_rules(), worst, simulation.cost())
-        };
-        if rank(&other) < rank(&self) { other } else { self }
-    }
 }
 
 pub fn groundwork(task: &Task) -> Result<Groundwork, Refusal> {
@@ -319,66 +295,4 @@ pub fn under_rules(
         }
     }
     Some(best)
-}
-
-/// Refines the mesh until the verifying simulation agrees with the optimiser.
-pub fn verify(search: &mut Search, rounding: &Rounding, mut best: Candidate) -> Option<(Candidate, Verified)> {
-    let (task, problem) = (search.task, search.task.problem);
-    let mut kept: Option<(Candidate, Verified)> = None;
-    if !search.meets_target(&best) || best.plan.events.len() <= 4 || !problem.jumps.is_empty() {
-        best = search
-            .polish(&best, None, 1e-3 * search.tolerance)
-            .filter(|polished| polished.merit.beats(&best.merit, 0.0))
-            .unwrap_or(best);
-    }
-    let mut idle = 0;
-    for _ in 0..8 {
-        best = search.snapped(best);
-        let verified = Verified::of(task, best.plan.timeline(&problem.modes, problem.horizon));
-        let mut is_settled = false;
-        if let Some(verified) = verified {
-            let (cost, is_valid) = (verified.simulation.cost(), verified.simulation.is_valid());
-            let allowed = if search.meets_target(&best) {
-                (search.target - best.merit.cost).max(0.0) + 3.0 * search.tolerance
-            } else {
-                10.0 * search.tolerance + 1e-3 * (cost - search.floor)
-            };
-            let agrees =
-                cost - best.merit.cost <= allowed && best.merit.cost - cost <= allowed.max(20.0 * search.tolerance);
-            is_settled = if best.merit.is_feasible() {
-                is_valid && agrees
-            } else {
-                is_valid || agrees || best.merit.worst > 1e-2
-            };
-            if is_settled && is_valid
-                || kept
-                    .as_ref()
-                    .is_none_or(|(_, kept)| !kept.simulation.is_valid() || is_valid && cost < kept.simulation.cost())
-            {
-                kept = Some((best.clone(), verified));
-            }
-        }
-        if is_settled || idle >= 3 || task.stop().is_some() {
-            break;
-        }
-        let Some(finer) = search
-            .mesh
-            .divided(task, 2.0)
-            .filter(|finer| finer.steps() < 50_000.max(3 * search.relaxation.mesh.steps()))
-        else {
-            break;
-        };
-        let (was_met, polished) = (search.meets_target(&best), search.polish(&best, Some(&finer), search.tolerance));
-        search.mesh = finer;
-        search.yardstick.tighten(1.5);
-        let believed = best.merit.cost;
-        best = polished.or_else(|| search.beam(|beam| (beam.cells, beam.width) = (400, 100), 2, None))?;
-        search.note("refine", &best);
-        // Where softened corners cause the disagreement, no mesh mends it.
-        idle += usize::from(!task.widths.is_empty() && (best.merit.cost - believed).abs() < 0.1 * search.tolerance);
-        if was_met && !search.meets_target(&best) {
-            best = search.grow(rounding, Some(best), usize::MAX)?;
-        }
-    }
-    kept
 }

@@ -1,9 +1,9 @@
 //! What is returned when the search has no valid schedule: because time ran out, or because there is none.
 
-use super::auto::Verified;
 use super::mesh::Mesh;
 use super::search::{Beam, Rules};
 use super::task::Task;
+use super::verify::Verified;
 use super::{Outcome, Refusal, Status};
 use crate::diagnostic::Span;
 use crate::system::{Rule, RuleKind, Timeline};

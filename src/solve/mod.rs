@@ -12,10 +12,12 @@ mod newton;
 mod outcome;
 mod relax;
 mod search;
+mod shifted;
 mod task;
 mod threads;
 mod tradeoff;
 mod trajectory;
+mod verify;
 
 pub use outcome::{Outcome, Progress, Refusal, Status, Tradeoff, TradeoffPoint, Work};
 pub use relax::Relaxation;

@@ -85,6 +85,11 @@ impl<'a> Task<'a> {
         work(&Task { request, widths, shared: self.shared.clone(), ..*self })
     }
 
+    /// Does `work` with the optimiser looking at other equations.
+    pub fn on<T>(&self, dynamics: &dyn Dynamics, work: impl FnOnce(&Task) -> T) -> T {
+        work(&Task { request: Request { dynamics, ..self.request }, shared: self.shared.clone(), ..*self })
+    }
+
     /// The length of an extended state.
     pub fn width(&self) -> usize {
         self.problem.states() + 1

@@ -1,14 +1,17 @@
 //! The best cost for each number of switches.
 
-use super::auto::{self, Verified};
+use super::auto;
 use super::search::{Candidate, Rounding, Rules, Search};
 use super::task::Task;
+use super::verify::{Verified, verify};
 use super::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint, corners};
 use crate::diagnostic::Span;
 use crate::system::{Rule, RuleKind, Scope};
 
-/// Up to this many switches each count gets a full search. Beyond it, the neighbouring counts give good starts.
+/// Up to this many switches each count gets a full search, and up to the second a few moves. Beyond that, the
+/// neighbouring counts give good starts.
 const SEARCHED: usize = 12;
+const MOVED: usize = 60;
 
 pub fn trace(task: &Task) -> Result<Tradeoff, Refusal> {
     let whole = auto::solve(task)?;
@@ -37,8 +40,9 @@ fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
         search.aim(scale);
         // Each count wants its lowest cost, not merely one within the gap.
         search.target = search.floor;
-        let found = best_within(&search, &rounding, switches, &earlier)
-            .and_then(|best| auto::verify(&mut search, &rounding, best));
+        let found = best_within(&search, &rounding, switches, &earlier);
+        // What the optimiser knows to break a requirement is not worth refining.
+        let found = found.filter(|best| best.merit.worst < 1e-3).and_then(|best| verify(&mut search, &rounding, best));
         earlier.extend(found.as_ref().map(|found| found.0.clone()));
         let conclude = |verified: Verified| {
             let mut outcome = task.conclude(Status::Solved, verified.schedule, verified.simulation, None);
@@ -54,7 +58,20 @@ fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
         let best = known
             .chain(own)
             .reduce(|best, other| if other.simulation.cost() < best.simulation.cost() { other } else { best });
-        let is_met = best.as_ref().and_then(Outcome::gap).is_some_and(|gap| gap <= task.gap);
+        // Under rules, a gap to a relaxed cost of about zero can be met far above their best cost.
+        let near_whole = whole.simulation.cost() + task.gap * whole.simulation.cost().abs();
+        let is_met = best.as_ref().is_some_and(|best| {
+            best.gap().is_some_and(|gap| gap <= task.gap)
+                && (problem.rules.is_empty() || best.simulation.cost() <= near_whole)
+        });
+        // A schedule with switches to spare serves the lower counts too.
+        for found in best.iter() {
+            for point in points.iter_mut().skip(problem.changes(&found.schedule)) {
+                if point.best.as_ref().is_none_or(|own| found.simulation.cost() < own.simulation.cost()) {
+                    point.best = Some(found.clone());
+                }
+            }
+        }
         points.push(TradeoffPoint { switches, best });
         if is_met || task.stop().is_some() {
             break;
@@ -64,14 +81,19 @@ fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
 }
 
 fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &[Candidate]) -> Option<Candidate> {
+    let problem = search.task.problem;
+    // Rounding finds good sequences unless rules, requirements or jumps get in its way.
+    let is_plain = problem.rules.is_empty() && !problem.has_requirements() && problem.jumps.is_empty();
+    let is_hopeful = earlier.last().is_some_and(|fewer| fewer.merit.is_feasible());
     let grown = earlier.iter().rev().take(2).filter_map(|fewer| search.with_insertions(fewer, 1));
     let plans = grown.chain([0, 1].map(|variant| rounding.plan(search.task, switches, variant))).collect();
     let kept = earlier.last().and_then(|fewer| search.evaluate(fewer.plan.clone()));
     let best = search.best_of(plans, kept.as_ref()).into_iter().chain(kept).reduce(|a, b| search.preferred(a, b));
     match best {
-        Some(best) if switches > SEARCHED && best.merit.is_feasible() => {
+        Some(best) if switches > MOVED && best.merit.is_feasible() => Some(best),
+        Some(best) if switches > SEARCHED && best.merit.is_feasible() && is_plain => {
             Some(search.descend(best, if search.task.width() > 12 { 0 } else { 8 }))
         }
-        best => auto::under_rules(search, rounding, best, 0.6),
+        best => auto::under_rules(search, rounding, best, if switches > SEARCHED && !is_hopeful { 0.25 } else { 1.0 }),
     }
 }

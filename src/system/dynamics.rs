@@ -99,6 +99,11 @@ pub trait Dynamics: Sync {
         false
     }
 
+    /// Whether some path requirement jumps or has a ridge in the states, as one does that holds only within a zone.
+    fn has_zones(&self) -> bool {
+        false
+    }
+
     /// Writes for each corner a number that is 0 on it.
     fn corner_arguments(&self, _mode: Mode, _at: At, _state: &[f64], _out: &mut [f64]) {}
 

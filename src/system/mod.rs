@@ -4,6 +4,7 @@
 mod check;
 mod dynamics;
 mod modes;
+mod peaks;
 mod problem;
 mod schedule;
 mod simulate;
@@ -12,7 +13,8 @@ mod sweep;
 pub use check::{Breach, Finding, RuleReport, check_rules, switching_cost};
 pub use dynamics::{At, Dynamics, Entries, Sparse};
 pub use modes::{Intervals, Mode, Modes, Restriction, Variable};
+pub use peaks::hermite_peak;
 pub use problem::{Previous, Problem, Requirement, Rule, RuleKind, Scope};
 pub use schedule::{Run, Timeline};
-pub use simulate::{Failure, Margin, Sample, Simulation, hermite_peak, simulate};
+pub use simulate::{Failure, Margin, Sample, Simulation, simulate};
 pub use sweep::{Field, Integrator, Pure, Stepper};

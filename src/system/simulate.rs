@@ -1,10 +1,12 @@
 //! The verifying simulation: Dormand and Prince's 5(4) pair with error control. It shares no grid with the optimiser.
 
+use super::peaks::Stride;
 use super::{At, Dynamics, Mode, Problem, RuleReport, Sparse, Timeline, check_rules, switching_cost};
 use crate::limits;
 
 /// A requirement is met when broken by at most this fraction of the largest size of its sides.
 const REQUIREMENT_TOLERANCE: f64 = 1e-5;
+const COST_ACCURACY: f64 = 1e-6;
 /// No step is longer than the horizon over this, so that a short event is not stepped over.
 const FEWEST_STEPS: f64 = 200.0;
 /// A state that slides along a jump chatters across it, and no step is accurate. Steps of this share of the horizon
@@ -73,6 +75,8 @@ pub struct Simulation {
     pub running_cost: f64,
     pub final_cost: f64,
     pub switching_cost: f64,
+    /// How far the cost may be off, where the system amplifies errors so much that it misses its accuracy.
+    pub uncertainty: Option<f64>,
     pub final_state: Vec<f64>,
     pub path: Vec<Margin>,
     pub end: Vec<Margin>,
@@ -125,7 +129,15 @@ pub fn simulate(
         (pass.state[state] - rough.state[state]).abs() > 1e-4 * (pass.state[state].abs() + floors[state])
     };
     if rough_result.is_err() || (0..pass.state.len()).any(differs) {
-        simulation = Pass::new(dynamics, problem, 1e-13, floors).run(schedule, record).unwrap_or(simulation);
+        let closer = |tolerance: f64, record: bool| {
+            Pass::new(dynamics, problem, tolerance, floors.clone()).run(schedule, record)
+        };
+        let (first, size) = (simulation.cost(), pass.magnitudes[problem.states()] + simulation.final_cost.abs());
+        simulation = closer(1e-13, record).unwrap_or(simulation);
+        if (simulation.cost() - first).abs() > COST_ACCURACY * size {
+            let apart = closer(4e-13, false).map_or(first, |other| other.cost()) - simulation.cost();
+            simulation.uncertainty = Some(apart.abs()).filter(|&apart| apart > COST_ACCURACY * size);
+        }
     }
     Ok(simulation)
 }
@@ -216,6 +228,7 @@ impl<'a> Pass<'a> {
         Ok(Simulation {
             running_cost: self.state[problem.states()],
             final_cost: self.sides[count],
+            uncertainty: None,
             switching_cost: switching_cost(problem, schedule),
             final_state: self.state[..problem.states()].into(),
             path: self.margins[..path].into(),
@@ -278,7 +291,7 @@ impl<'a> Pass<'a> {
             self.slopes.swap(0, 6);
             self.magnitudes.iter_mut().zip(&self.state).for_each(|(size, value)| *size = size.max(value.abs()));
             self.watch(mode, At { time: end, ..at })?;
-            self.watch_between(at.time, length);
+            self.watch_between(mode, at, length);
             at.time = end;
         }
         Ok(())
@@ -393,14 +406,12 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    /// Notes a peak of a requirement inside the step just taken.
-    fn watch_between(&mut self, start: f64, length: f64) {
-        let path = if self.is_rough { 0 } else { self.problem.path.len() };
-        for (index, margin) in self.margins[..path].iter_mut().enumerate() {
-            let [before, after] = self.motion.each_ref().map(|motion| (motion[index], motion[path + index] * length));
-            if let Some((place, excess)) = hermite_peak(before, after).filter(|&(_, excess)| excess > margin.excess) {
-                (margin.excess, margin.time) = (excess, start + place * length);
-            }
+    /// Notes the requirements' peaks inside the step just taken.
+    fn watch_between(&mut self, mode: Mode, start: At, length: f64) {
+        let path = self.problem.path.len();
+        if path > 0 && !self.is_rough {
+            let (states, rates) = ([&self.next[..], &self.state], [&self.slopes[6][..], &self.slopes[0]]);
+            Stride { mode, start, length, states, rates }.watch(self.dynamics, &self.motion, &mut self.margins[..path]);
         }
     }
 
@@ -422,12 +433,4 @@ impl<'a> Pass<'a> {
 
 fn is_finite(values: &[f64]) -> bool {
     values.iter().all(|value| value.is_finite())
-}
-
-/// Where in (0, 1) the cubic with these values and slopes at its ends has a local maximum, and its value there.
-pub fn hermite_peak((start, rise): (f64, f64), (end, end_rise): (f64, f64)) -> Option<(f64, f64)> {
-    let (square, cube) = (3.0 * (end - start) - 2.0 * rise - end_rise, 2.0 * (start - end) + rise + end_rise);
-    let root = (square * square - 3.0 * cube * rise).sqrt();
-    let place = if square <= 0.0 { rise / (root - square) } else { -(square + root) / (3.0 * cube) };
-    (place > 0.0 && place < 1.0).then_some((place, start + place * (rise + place * (square + place * cube))))
 }

@@ -313,9 +313,13 @@ impl<'a> Beam<'a> {
             let group_allows = |group: usize| {
                 modes.option_of(group, mode).is_some_and(|option| modes.groups[group].allows(option, from, to))
             };
-            modes.restrictions.is_empty() || (0..modes.groups.len()).all(group_allows)
+            // Two windows that meet may leave a sliver between them, in which nothing is allowed.
+            modes.restrictions.is_empty() || to - from < tolerance || (0..modes.groups.len()).all(group_allows)
         };
-        if earliest > latest + tolerance || earliest >= to - tolerance || !allows(mode) {
+        if earliest > latest + tolerance
+            || earliest >= to - tolerance.min(0.5 * (to - from)) && mode != node.mode
+            || !allows(mode)
+        {
             return;
         }
         let earliest = if earliest < from + tolerance { from } else { earliest };

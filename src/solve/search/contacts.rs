@@ -14,6 +14,7 @@ const MARGIN: f64 = 0.5;
 #[derive(Clone, Debug, Default)]
 pub struct Motion {
     requirements: usize,
+    has_zones: bool,
     values: Vec<f64>,
 }
 
@@ -24,7 +25,7 @@ impl Motion {
         if count == 0 || !merit.cost.is_finite() {
             return;
         }
-        self.requirements = count;
+        (self.requirements, self.has_zones) = (count, task.dynamics.has_zones());
         self.values.resize(4 * count * trajectory.steps(), 0.0);
         let (mut rates, mut worst) = (vec![0.0; trajectory.width], vec![f64::NEG_INFINITY; count]);
         for (step, &mode) in trajectory.modes.iter().enumerate() {
@@ -41,10 +42,15 @@ impl Motion {
             for (requirement, worst) in worst.iter_mut().enumerate() {
                 let [start, end] = self.ends(trajectory, step, requirement);
                 *worst = if (start.0 + end.0).is_nan() { f64::INFINITY } else { worst.max(start.0).max(end.0) };
-                *worst = worst.max(hermite_peak(start, end).map_or(f64::NEG_INFINITY, |peak| peak.1));
+                *worst = worst.max(self.peak(start, end).map_or(f64::NEG_INFINITY, |peak| peak.1));
             }
         }
         worst.into_iter().enumerate().for_each(|(requirement, excess)| yardstick.count(merit, requirement, excess));
+    }
+
+    /// At the edge of a zone a cubic would invent peaks, so there only the points count.
+    fn peak(&self, start: (f64, f64), end: (f64, f64)) -> Option<(f64, f64)> {
+        hermite_peak(start, end).filter(|_| !self.has_zones)
     }
 
     /// The excess and its rise over a whole step, at the step's two ends.
@@ -124,8 +130,8 @@ impl Motion {
                 && (step == 0 || motion.ends(trajectory, step - 1, requirement)[1].0 < start.0 - 1e-12 / factor);
             let found = [
                 is_new.then_some((0.0, start.0)),
-                hermite_peak(start, end),
-                (before_jump || turns).then_some((1.0, end.0)),
+                motion.peak(start, end),
+                (before_jump || turns || motion.has_zones).then_some((1.0, end.0)),
             ];
             sites.extend(
                 found
