@@ -15,6 +15,7 @@ mod soften;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod zones;
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
@@ -258,7 +259,14 @@ impl Dynamics for Compiled {
     }
 
     fn has_zones(&self) -> bool {
-        *self.has_zones.get_or_init(|| soften::has_zones(&self.model.graph, &self.model.equations))
+        *self.has_zones.get_or_init(|| zones::are_present(&self.model.graph, &self.model.equations.path))
+    }
+
+    fn with_continuous_zones(&self) -> Option<Box<dyn Dynamics>> {
+        let mut graph = self.has_zones().then(|| self.graph().clone())?;
+        let path = self.equations.path.iter().map(|&excess| zones::continuous(&mut graph, excess)).collect();
+        let equations = Equations { path, ..self.equations.clone() };
+        Some(Box::new(Self::of(self.model.clone(), graph, equations, self.corners.clone(), self.cache.clone())))
     }
 
     fn corner_arguments(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {

@@ -36,11 +36,6 @@ pub fn has_jumps(graph: &Graph, equations: &Equations) -> bool {
     moving(graph, &equations.rates[..equations.rates.len() - 1]).into_iter().any(jumps)
 }
 
-pub fn has_zones(graph: &Graph, equations: &Equations) -> bool {
-    let bounds_zone = |node: Node| is_jump(node) || matches!(node, Node::Binary(Binary::Min, ..) | Node::Locate(..));
-    moving(graph, &equations.path).into_iter().any(|id| bounds_zone(graph.node(id)))
-}
-
 fn is_jump(node: Node) -> bool {
     matches!(node, Node::Unary(Unary::Sign, _) | Node::Binary(Binary::Less | Binary::LessEq, ..))
 }

@@ -63,7 +63,7 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
         return fallback::conclude(task, &mesh, None, &constant.0);
     };
     let search = |widths: &[f64], relaxation: Relaxation| {
-        task.softened(widths, task.warm, |task| from_relaxation(task, relaxation, &constant.0))
+        task.for_search(widths, |task| from_relaxation(task, relaxation, &constant.0))
     };
     let choices = corners::for_search(task, &relaxation);
     let second = choices.get(1).filter(|_| relaxation.merit.is_feasible()).map(|widths| (widths, relaxation.clone()));

@@ -85,6 +85,14 @@ impl<'a> Task<'a> {
         work(&Task { request, widths, shared: self.shared.clone(), ..*self })
     }
 
+    /// Does `work` on the system as the search sees it: softened by `widths`, and with no jump in a requirement.
+    pub fn for_search<T>(&self, widths: &[f64], work: impl FnOnce(&Task) -> T) -> T {
+        self.softened(widths, self.warm, |task| match task.dynamics.with_continuous_zones() {
+            Some(continuous) => task.on(&*continuous, work),
+            None => work(task),
+        })
+    }
+
     /// Does `work` with the optimiser looking at other equations.
     pub fn on<T>(&self, dynamics: &dyn Dynamics, work: impl FnOnce(&Task) -> T) -> T {
         work(&Task { request: Request { dynamics, ..self.request }, shared: self.shared.clone(), ..*self })

@@ -17,7 +17,7 @@ pub fn trace(task: &Task) -> Result<Tradeoff, Refusal> {
     let whole = auto::solve(task)?;
     let widths =
         whole.relaxation.as_ref().map_or(Vec::new(), |relaxation| corners::for_search(task, relaxation).swap_remove(0));
-    task.softened(&widths, task.warm, |task| up_to(task, whole))
+    task.for_search(&widths, |task| up_to(task, whole))
 }
 
 /// The curve up to the switches of the `whole` problem's solution.

@@ -104,6 +104,11 @@ pub trait Dynamics: Sync {
         false
     }
 
+    /// The same system with requirements that are met in the same places, but do not jump.
+    fn with_continuous_zones(&self) -> Option<Box<dyn Dynamics>> {
+        None
+    }
+
     /// Writes for each corner a number that is 0 on it.
     fn corner_arguments(&self, _mode: Mode, _at: At, _state: &[f64], _out: &mut [f64]) {}
 

@@ -15,3 +15,4 @@ mod replan;
 mod stiff;
 mod stopping;
 mod units;
+mod zones;

@@ -48,9 +48,15 @@ impl Motion {
         worst.into_iter().enumerate().for_each(|(requirement, excess)| yardstick.count(merit, requirement, excess));
     }
 
-    /// At the edge of a zone a cubic would invent peaks, so there only the points count.
+    /// A peak's place in its step and its height. At the edge of a zone it is a ridge, where the ends' tangents meet;
+    /// then the place is the weight that mixes their gradients into the ridge's.
     fn peak(&self, start: (f64, f64), end: (f64, f64)) -> Option<(f64, f64)> {
-        hermite_peak(start, end).filter(|_| !self.has_zones)
+        if !self.has_zones {
+            return hermite_peak(start, end);
+        }
+        let meeting = (end.0 - end.1 - start.0) / (start.1 - end.1);
+        let is_ridge = start.1 > 0.0 && end.1 < 0.0 && (0.0..=1.0).contains(&meeting);
+        is_ridge.then(|| (start.1 / (start.1 - end.1), start.0 + meeting * start.1))
     }
 
     /// The excess and its rise over a whole step, at the step's two ends.
@@ -131,7 +137,7 @@ impl Motion {
             let found = [
                 is_new.then_some((0.0, start.0)),
                 motion.peak(start, end),
-                (before_jump || turns || motion.has_zones).then_some((1.0, end.0)),
+                (before_jump || turns || motion.has_zones && end.1 < 0.0 && start.1 >= 0.0).then_some((1.0, end.0)),
             ];
             sites.extend(
                 found
@@ -158,7 +164,7 @@ impl Motion {
             add_scaled(&mut tangent.row, -1.0, earlier);
             // A smooth peak slides as the schedule changes, which curves its height upward.
             let [start, end] = motion.ends(trajectory, step, requirement);
-            if place > 0.0 && place < 1.0 && start.1 > end.1 {
+            if place > 0.0 && place < 1.0 && start.1 > end.1 && !motion.has_zones {
                 let length = trajectory.times[step + 1] - trajectory.times[step];
                 let path =
                     &now.duals.path[now.duals.path.partition_point(|contact| contact.at.time < at.time - length)..];
