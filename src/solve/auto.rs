@@ -15,6 +15,8 @@ use crate::system::{Sparse, Timeline};
 /// The first mesh has at least this many steps.
 pub const FEWEST_STEPS: usize = 24;
 
+/// A requirement that starts at some state is only seen from the steps next to it.
+const STEPS_WITH_ZONES: usize = 400;
 /// A schedule is far from the relaxation when this share of its cost lies above it.
 const FAR: f64 = 0.02;
 
@@ -28,7 +30,7 @@ pub struct Groundwork {
 }
 
 pub fn groundwork(task: &Task) -> Result<Groundwork, Refusal> {
-    let mut mesh = Mesh::initial(task, FEWEST_STEPS)?;
+    let mut mesh = Mesh::initial(task, if task.dynamics.has_zones() { STEPS_WITH_ZONES } else { FEWEST_STEPS })?;
     if ![Sparse::Rates, Sparse::Path, Sparse::End].into_iter().all(|function| task.dynamics.has_derivatives(function)) {
         return Err(Refusal::DerivativesTooLarge);
     }
