@@ -8,9 +8,9 @@ use super::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint, corners};
 use crate::diagnostic::Span;
 use crate::system::{Rule, RuleKind, Scope};
 
-/// Up to this many switches each count gets a full search, and up to the second a few moves. Beyond that, the
-/// neighbouring counts give good starts.
+/// Up to this many switches each count gets a full search. Beyond it, the neighbouring counts give good starts.
 const SEARCHED: usize = 12;
+/// Up to this many, each count still gets a few moves, and some a full search.
 const MOVED: usize = 60;
 
 pub fn trace(task: &Task) -> Result<Tradeoff, Refusal> {
@@ -84,16 +84,17 @@ fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &
     let problem = search.task.problem;
     // Rounding finds good sequences unless rules, requirements or jumps get in its way.
     let is_plain = problem.rules.is_empty() && !problem.has_requirements() && problem.jumps.is_empty();
-    let is_hopeful = earlier.last().is_some_and(|fewer| fewer.merit.is_feasible());
+    let mut ladder = std::iter::successors(Some(SEARCHED), |rung| Some(rung + rung / 5).filter(|&next| next <= MOVED));
+    let is_searched = switches <= SEARCHED || !is_plain && ladder.any(|rung| rung == switches);
     let grown = earlier.iter().rev().take(2).filter_map(|fewer| search.with_insertions(fewer, 1));
     let plans = grown.chain([0, 1].map(|variant| rounding.plan(search.task, switches, variant))).collect();
     let kept = earlier.last().and_then(|fewer| search.evaluate(fewer.plan.clone()));
     let best = search.best_of(plans, kept.as_ref()).into_iter().chain(kept).reduce(|a, b| search.preferred(a, b));
     match best {
-        Some(best) if switches > MOVED && best.merit.is_feasible() => Some(best),
-        Some(best) if switches > SEARCHED && best.merit.is_feasible() && is_plain => {
-            Some(search.descend(best, if search.task.width() > 12 { 0 } else { 8 }))
+        _ if is_searched => auto::under_rules(search, rounding, best, 1.0),
+        Some(best) if best.merit.is_feasible() => {
+            Some(search.descend(best, if search.task.width() > 12 || switches > MOVED { 0 } else { 8 }))
         }
-        best => auto::under_rules(search, rounding, best, if switches > SEARCHED && !is_hopeful { 0.25 } else { 1.0 }),
+        best => auto::under_rules(search, rounding, best, 0.25),
     }
 }
