@@ -8,7 +8,8 @@ use super::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint, corners};
 use crate::diagnostic::Span;
 use crate::system::{Rule, RuleKind, Scope};
 
-/// Up to this many switches each count gets a full search. Beyond it, the neighbouring counts give good starts.
+/// Up to this many switches each count gets a full search, or twice as many where rounding is weak. Beyond it,
+/// the neighbouring counts give good starts.
 const SEARCHED: usize = 12;
 /// Up to this many, each count still gets a few moves, and some a full search.
 const MOVED: usize = 60;
@@ -85,7 +86,8 @@ fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &
     // Rounding finds good sequences unless rules, requirements or jumps get in its way.
     let is_plain = problem.rules.is_empty() && !problem.has_requirements() && problem.jumps.is_empty();
     let mut ladder = std::iter::successors(Some(SEARCHED), |rung| Some(rung + rung / 5).filter(|&next| next <= MOVED));
-    let is_searched = switches <= SEARCHED || !is_plain && ladder.any(|rung| rung == switches);
+    let is_searched =
+        switches <= SEARCHED || !is_plain && (switches <= 2 * SEARCHED || ladder.any(|rung| rung == switches));
     let grown = earlier.iter().rev().take(2).filter_map(|fewer| search.with_insertions(fewer, 1));
     let plans = grown.chain([0, 1].map(|variant| rounding.plan(search.task, switches, variant))).collect();
     let kept = earlier.last().and_then(|fewer| search.evaluate(fewer.plan.clone()));
