@@ -207,10 +207,13 @@ fn explore(
             || given.merit.cost - search.floor < 10.0 * (search.target - search.floor)
     };
     let given = task.start.and_then(|start| search.evaluate(Plan::of(modes, start))).filter(is_worth_retiming);
-    let given = given
-        .and_then(|given| search.retime(given.plan, None, f64::INFINITY))
-        .inspect(|given| search.note("search", given));
-    if task.warm.is_some() && is_done(&given) {
+    let is_warm = task.warm.is_some();
+    let given = given.and_then(|given| match is_warm && search.rules.are_idle() {
+        true => search.resume(given.plan),
+        false => search.retime(given.plan, None, f64::INFINITY),
+    });
+    given.iter().for_each(|given| search.note("search", given));
+    if is_warm && is_done(&given) {
         return given;
     }
     best = better(better(best, given), earlier);

@@ -16,7 +16,7 @@ use crate::system::{
     At, Dynamics, Failure, Integrator, Mode, Problem, Pure, Simulation, Sparse, Stepper, Timeline, simulate,
 };
 
-/// The reported insertion gradient is sampled about this often, if the mesh is coarser.
+/// For the report, the insertion gradient is sampled about this often. A warm solve has no report, and saves the time.
 const GRADIENT_SAMPLES: usize = 300;
 
 /// A small model's solve stays on one thread for this long: most end sooner than another thread would be of use.
@@ -219,7 +219,7 @@ impl<'a> Task<'a> {
         let agrees = |trajectory: &Trajectory| (trajectory.cost - own).abs() <= 1e-3 * own.abs();
         let trajectory = mesh.and_then(|mesh| {
             let parts = GRADIENT_SAMPLES / mesh.steps();
-            let finer = (parts > 1).then(|| mesh.divided(self, parts as f64)).flatten();
+            let finer = (parts > 1 && self.warm.is_none()).then(|| mesh.divided(self, parts as f64)).flatten();
             finer.as_ref().and_then(follow).filter(agrees).or_else(|| follow(mesh))
         });
         let gradient =

@@ -151,6 +151,11 @@ fn settle(
     // What the last split gained, as a share of what was estimated.
     let mut trust = 1.0;
     let mut mesh_checks = 0;
+    // The mesh of a warm start was fitted to the earlier trajectory.
+    let inherited = task.warm.filter(|(earlier, _)| mesh.steps() >= earlier.mesh.steps());
+    let is_fitted = inherited.is_some_and(|(earlier, elapsed)| {
+        elapsed == 0.0 && task.widths.is_empty() && earlier.trajectory.resembles(&relaxing.now.trajectory)
+    });
     for round in 0..12 {
         relaxing.update_costates();
         let (merit, gains) = (relaxing.now.merit, Gains::of(task, &relaxing));
@@ -159,14 +164,14 @@ fn settle(
             break;
         }
         let allowed = allowed_error(task, merit.cost, spread);
-        let accuracy = match task.warm.is_some() && !task.widths.is_empty() {
+        let accuracy = match inherited.is_some() && !task.widths.is_empty() {
             true => STABLY,
             false => Accuracy {
                 state: if task.problem.has_requirements() { 1e-5 } else { 1e-3 },
                 cost: Some((0.5 * allowed.max(1e-9 * spread), &relaxing.costates.after)),
             },
         };
-        let finer = if mesh_checks == round && round < 5 {
+        let finer = if mesh_checks == round && round < 5 && !is_fitted {
             mesh.refit(task, &relaxing.now.trajectory, accuracy)?
         } else {
             None

@@ -2,7 +2,7 @@
 //! number, which says how many to try next.
 
 use super::round::Rounding;
-use super::{Candidate, Search};
+use super::{Candidate, Plan, Search};
 
 /// The first rounding has this many events for each group.
 const FIRST_EVENTS: usize = 8;
@@ -32,6 +32,18 @@ impl Search<'_> {
         let groups = self.task.problem.modes.groups.len();
         let plan = rounding.plan(self.task, FIRST_EVENTS * groups, 0);
         self.retime(plan, None, self.target).inspect(|candidate| self.note("round", candidate))
+    }
+
+    /// Retimes an earlier solve's plan, roughly. If that just misses the target, it needs one more run and not a new
+    /// rounding.
+    pub fn resume(&self, plan: Plan) -> Option<Candidate> {
+        let rough = Self { tolerance: 10.0 * self.tolerance, ..self.clone() };
+        let retimed = rough.retime(plan, None, self.target)?;
+        let is_near =
+            !self.meets_target(&retimed) && retimed.merit.cost - self.floor < 2.0 * (self.target - self.floor);
+        let longer = is_near.then(|| self.with_insertions(&retimed, 1)).flatten();
+        let grown = longer.and_then(|plan| rough.retime(plan, Some(&retimed), self.target));
+        Some(grown.into_iter().fold(retimed, |best, other| self.preferred(best, other)))
     }
 
     /// Rounds ever finer until the target is met, or finer stops being better.
