@@ -15,4 +15,5 @@ mod replan;
 mod stiff;
 mod stopping;
 mod units;
+mod work;
 mod zones;

@@ -8,6 +8,8 @@ use super::{Candidate, Plan, Search};
 const FIRST_EVENTS: usize = 8;
 /// No more events than this are tried, and 30 more for each jump in time.
 const MOST_EVENTS: usize = 5000;
+/// Events times states. A large model's retiming keeps several such matrices.
+const MOST_SENSITIVITIES: usize = 10_000_000;
 /// With this many events the law is trusted, and a single move gains too little to be worth a retiming.
 pub const MANY_EVENTS: usize = 300;
 
@@ -49,6 +51,7 @@ impl Search<'_> {
     /// Rounds ever finer until the target is met, or finer stops being better.
     pub fn grow(&self, rounding: &Rounding, first: Option<Candidate>, most: usize) -> Option<Candidate> {
         let (allowed, most) = (self.target - self.floor, most.min(MOST_EVENTS + 30 * self.task.problem.jumps.len()));
+        let most = most.min(MOST_SENSITIVITIES / self.task.width());
         let mut asked = first.as_ref().map_or(FIRST_EVENTS, |first| first.plan.events.len());
         let (mut best, mut before, mut setbacks) = (first, None::<Point>, 0);
         while setbacks < 3
