@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::model::Equations;
-use crate::symbolic::{Binary, Depends, Graph, Id, Node, Unary};
+use crate::symbolic::{Binary, Graph, Id, Node, Unary};
 
 /// Widths are parameters numbered from here, so that each width runs the same machine code.
 const FIRST_WIDTH: usize = 1 << 31;
@@ -23,17 +23,13 @@ fn roots(equations: &Equations) -> Vec<Id> {
     equations.rates.iter().chain(equations.end.last()).copied().collect()
 }
 
-fn moving(graph: &Graph, roots: &[Id]) -> Vec<Id> {
-    graph.reachable(roots, |id| graph.depends(id, Depends::STATE))
-}
-
 /// Whether a state's rate jumps with the state, so that the state may slide along the jump.
 pub fn has_jumps(graph: &Graph, equations: &Equations) -> bool {
     let jumps = |id: Id| match graph.node(id) {
         Node::Lookup(table, ..) => !graph.tables[table as usize].linear,
         node => is_jump(node),
     };
-    moving(graph, &equations.rates[..equations.rates.len() - 1]).into_iter().any(jumps)
+    graph.with_state(&equations.rates[..equations.rates.len() - 1]).into_iter().any(jumps)
 }
 
 fn is_jump(node: Node) -> bool {
@@ -46,7 +42,7 @@ pub fn corners(graph: &Graph, equations: &Equations) -> Vec<Corner> {
     // The nodes whose kink would show in a root's slope.
     let mut exposed: FxHashSet<Id> = roots.iter().copied().collect();
     let mut found = Vec::new();
-    for id in moving(graph, &roots).into_iter().rev() {
+    for id in graph.with_state(&roots).into_iter().rev() {
         let node = graph.node(id);
         let is_kink = matches!(node, Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..));
         let count = match node {
@@ -116,7 +112,7 @@ fn rewritten(graph: &mut Graph, roots: &[Id], widths: &Widths, is_final: bool) -
     let mut copies: FxHashMap<Id, Id> = FxHashMap::default();
     // Truth values that now lie between 0 and 1.
     let mut graded: FxHashSet<Id> = FxHashSet::default();
-    for id in moving(graph, roots) {
+    for id in graph.with_state(roots) {
         let is_graded = graph.node(id).operands().iter().any(|operand| graded.contains(operand));
         let node = graph.node(id).map(|operand| copies.get(&operand).copied().unwrap_or(operand));
         let copy = match (widths.get(&id), node) {

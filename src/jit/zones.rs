@@ -12,13 +12,9 @@ const MOST_SPLITS: usize = 32;
 /// The depth inside a condition that does not depend on the states.
 const FAR: f64 = 1e30;
 
-fn moving(graph: &Graph, roots: &[Id]) -> Vec<Id> {
-    graph.reachable(roots, |id| graph.depends(id, Depends::STATE))
-}
-
 /// Whether some excess jumps or has a ridge.
 pub fn are_present(graph: &Graph, path: &[Id]) -> bool {
-    moving(graph, path).into_iter().any(|id| {
+    graph.with_state(path).into_iter().any(|id| {
         matches!(graph.node(id), Node::Binary(Binary::Min | Binary::Less | Binary::LessEq, ..) | Node::Locate(..))
     })
 }
@@ -28,7 +24,7 @@ pub fn continuous(graph: &mut Graph, excess: Id) -> Id {
 }
 
 fn split(graph: &mut Graph, excess: Id, allowed: &mut usize) -> Id {
-    let condition = moving(graph, &[excess]).into_iter().rev().find_map(|id| match graph.node(id) {
+    let condition = graph.with_state(&[excess]).into_iter().rev().find_map(|id| match graph.node(id) {
         Node::Select(condition, ..) if graph.depends(condition, Depends::STATE) => Some(condition),
         _ => None,
     });
@@ -47,7 +43,7 @@ fn split(graph: &mut Graph, excess: Id, allowed: &mut usize) -> Id {
 
 fn assuming(graph: &mut Graph, excess: Id, condition: Id, holds: bool) -> Id {
     let mut copies: FxHashMap<Id, Id> = FxHashMap::default();
-    for id in moving(graph, &[excess]) {
+    for id in graph.with_state(&[excess]) {
         let node = graph.node(id).map(|operand| copies.get(&operand).copied().unwrap_or(operand));
         let copy = if id == condition { graph.constant(f64::from(holds)) } else { graph.build(node) };
         copies.insert(id, copy);
@@ -64,7 +60,7 @@ fn depth(graph: &mut Graph, condition: Id) -> Id {
             graph.select(id, inside, outside)
         })
     };
-    for id in moving(graph, &[condition]) {
+    for id in graph.with_state(&[condition]) {
         let found = match graph.node(id) {
             Node::Binary(Binary::Less | Binary::LessEq, a, b) => graph.sub(b, a),
             Node::Binary(operator @ (Binary::And | Binary::Or), a, b) => {

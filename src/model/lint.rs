@@ -148,7 +148,7 @@ impl Expander<'_> {
     fn branches_meet(&self, condition: Id, [a, b]: [Id; 2], problem: &Problem, mode: Mode) -> bool {
         let graph = &self.graph;
         let Node::Binary(Binary::Less | Binary::LessEq, left, right) = graph.node(condition) else { return false };
-        let inputs = graph.reachable(&[condition], |id| graph.depends(id, Depends::STATE));
+        let inputs = graph.with_state(&[condition]);
         let Node::Input(Input::State(moved)) = graph.node(inputs[0]) else { return false };
         let mut interpreter = Interpreter::new(graph, &[left, right, a, b]);
         let mut state: Vec<f64> = problem

@@ -13,7 +13,7 @@ use super::{corners, fallback};
 use crate::system::{Sparse, Timeline};
 
 /// The first mesh has at least this many steps.
-pub const FEWEST_STEPS: usize = 24;
+const FEWEST_STEPS: usize = 24;
 
 /// A requirement that starts at some state is only seen from the steps next to it.
 const STEPS_WITH_ZONES: usize = 400;
@@ -158,7 +158,7 @@ fn might_beat(task: &Task, relaxation: &Relaxation, start: &Timeline, best: &Ver
 ///
 /// The scale is the relaxed cost's size. Where that is about zero it is the spread between schedules, or 100 times the
 /// excess of a schedule with a handful of switches if that is less.
-pub fn aim(search: &mut Search, rounding: &Rounding) -> (f64, Option<Candidate>) {
+fn aim(search: &mut Search, rounding: &Rounding) -> (f64, Option<Candidate>) {
     let (size, spread) = (search.floor.abs(), search.relaxation.spread);
     if size > ABOUT_ZERO * spread {
         search.aim(size);
@@ -187,15 +187,12 @@ fn explore(
     constant: &Timeline,
 ) -> Option<Candidate> {
     let (task, modes) = (search.task, &search.task.problem.modes);
-    let better = |best: Option<Candidate>, other: Option<Candidate>| {
-        best.into_iter().chain(other).reduce(|a, b| search.preferred(a, b))
-    };
     let is_done =
         |best: &Option<Candidate>| best.as_ref().is_some_and(|best| search.meets_target(best)) || task.stop().is_some();
     let mut best = search.evaluate(Plan::of(modes, constant));
     // Stopped early, the relaxation so far is still worth a plain rounding.
     if task.stop().is_some() {
-        best = better(best, search.evaluate(rounding.plan(task, 32 * modes.groups.len(), 0)));
+        best = search.better(best, search.evaluate(rounding.plan(task, 32 * modes.groups.len(), 0)));
     }
     if is_done(&best) {
         return best;
@@ -216,10 +213,10 @@ fn explore(
     if is_warm && is_done(&given) {
         return given;
     }
-    best = better(better(best, given), earlier);
+    best = search.better(search.better(best, given), earlier);
     if search.rules.are_idle() {
         let first = first.or_else(|| search.first_rounding(rounding));
-        best = better(
+        best = search.better(
             best,
             search.grow(rounding, first, if search.relaxation.merit.is_feasible() { usize::MAX } else { 40 }),
         );
@@ -243,9 +240,6 @@ pub fn under_rules(
     effort: f64,
 ) -> Option<Candidate> {
     let (task, problem) = (search.task, search.task.problem);
-    let better = |best: Option<Candidate>, other: Option<Candidate>| {
-        best.into_iter().chain(other).reduce(|a, b| search.preferred(a, b))
-    };
     // Large systems get less of everything, since each step costs more.
     let effort = effort * (12.0 / task.width() as f64).min(1.0);
     let dwells = search.rules.all().map(|value| value.least).filter(|&least| least > 0.0);
@@ -276,10 +270,10 @@ pub fn under_rules(
     }
     let counts = [events, events + 2, events.saturating_sub(2)].into_iter().take(if effort < 0.5 { 1 } else { 3 });
     let rounded = counts.flat_map(|events| [0, 1].map(|variant| rounding.plan(task, events, variant))).collect();
-    best = better(search.best_of(rounded, best.as_ref()), best);
+    best = search.better(search.best_of(rounded, best.as_ref()), best);
     let is_open = |best: &Candidate| best.merit.is_feasible() && !search.meets_target(best) && !search.rules.are_idle();
     if let Some(seed) = best.clone().filter(is_open) {
-        best = better(best, search.grow(rounding, Some(seed), usize::MAX));
+        best = search.better(best, search.grow(rounding, Some(seed), usize::MAX));
     }
     let descend = |best: Candidate| {
         let moves = 64.0 * effort * (100.0 / best.plan.events.len() as f64).min(1.0);

@@ -1,9 +1,8 @@
 //! The insertion gradient: how fast the cost changes if another mode is put in for an instant.
 
-use super::blend::dot;
 use super::task::Task;
 use super::trajectory::Trajectory;
-use crate::system::{Mode, Run, Sparse};
+use crate::system::{Mode, Run};
 
 /// The best other mode during one step, with the paper's D at the step's ends.
 #[derive(Clone, Copy)]
@@ -63,16 +62,8 @@ impl InsertionGradient {
                 is_fresh = true;
             }
             let mut update = |mode: Mode, ends: &mut [f64; 2]| {
-                let mut hamiltonian = |side: usize| {
-                    task.dynamics.values(
-                        Sparse::Rates,
-                        mode,
-                        trajectory.at(step, side as f64),
-                        trajectory.state(step + side),
-                        &mut rates,
-                    );
-                    dot(&costates[(step + side) * width..][..width], &rates)
-                };
+                let mut hamiltonian =
+                    |side: usize| trajectory.hamiltonian(task, mode, (step, side), costates, &mut rates);
                 *ends = [if is_fresh { hamiltonian(0) } else { ends[1] }, hamiltonian(1)];
             };
             update(active, &mut own);

@@ -133,8 +133,8 @@ impl Mesh {
 
     /// How many steps lie before `time`, with the fraction of the one that holds it.
     pub fn position(&self, time: f64) -> f64 {
-        let step = self.times.partition_point(|&point| point <= time).clamp(1, self.steps()) - 1;
-        step as f64 + (time - self.times[step]) / (self.times[step + 1] - self.times[step])
+        let (step, place) = locate(&self.times, time);
+        step as f64 + place
     }
 
     pub fn time_at(&self, position: f64) -> f64 {
@@ -238,9 +238,15 @@ impl Mesh {
     }
 }
 
+/// The piece between rising `points` that holds `value`, or the nearest, and the fraction of the way through it.
+pub fn locate(points: &[f64], value: f64) -> (usize, f64) {
+    let piece = points.partition_point(|&point| point <= value).clamp(1, points.len() - 1) - 1;
+    (piece, (value - points[piece]) / (points[piece + 1] - points[piece]))
+}
+
 fn interpolate(from: &[f64], to: &[f64], value: f64) -> f64 {
-    let piece = from.partition_point(|&point| point <= value).clamp(1, from.len() - 1) - 1;
-    to[piece] + (value - from[piece]) / (from[piece + 1] - from[piece]) * (to[piece + 1] - to[piece])
+    let (piece, place) = locate(from, value);
+    to[piece] + place * (to[piece + 1] - to[piece])
 }
 
 /// Tries a few modes at a state, to see how long a step may be there.

@@ -91,7 +91,7 @@ fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &
     let grown = earlier.iter().rev().take(2).filter_map(|fewer| search.with_insertions(fewer, 1));
     let plans = grown.chain([0, 1].map(|variant| rounding.plan(search.task, switches, variant))).collect();
     let kept = earlier.last().and_then(|fewer| search.evaluate(fewer.plan.clone()));
-    let best = search.best_of(plans, kept.as_ref()).into_iter().chain(kept).reduce(|a, b| search.preferred(a, b));
+    let best = search.better(search.best_of(plans, kept.as_ref()), kept);
     match best {
         _ if is_searched => auto::under_rules(search, rounding, best, 1.0),
         Some(best) if best.merit.is_feasible() => {

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::blend::add_scaled;
+use super::blend::{add_scaled, dot};
 use super::crossing::Crossing;
-use super::mesh::Mesh;
+use super::mesh::{Mesh, locate};
 use super::task::Task;
 use crate::system::{At, Mode, Sparse, Stepper, Timeline};
 
@@ -102,6 +102,19 @@ impl Trajectory {
         At::within(self.times[step], self.times[step + 1], fraction)
     }
 
+    /// `L + p.f` of a mode at a step's start (side 0) or end (side 1). `rates` is room for an extended state.
+    pub fn hamiltonian(
+        &self,
+        task: &Task,
+        mode: Mode,
+        (step, side): (usize, usize),
+        costates: &[f64],
+        rates: &mut [f64],
+    ) -> f64 {
+        task.dynamics.values(Sparse::Rates, mode, self.at(step, side as f64), self.state(step + side), rates);
+        dot(&costates[(step + side) * self.width..][..self.width], rates)
+    }
+
     /// The gradient of `weights . End` at the final state, then a 1.
     pub fn final_costate(&self, task: &Task, weights: &[f64], costate: &mut [f64]) {
         let entries = task.dynamics.jacobian_entries(Sparse::End);
@@ -153,8 +166,7 @@ impl Trajectory {
     pub fn resembles(&self, other: &Self) -> bool {
         let extents = self.extents();
         other.times.iter().enumerate().all(|(point, &time)| {
-            let step = self.times.partition_point(|&own| own <= time).clamp(1, self.steps()) - 1;
-            let place = (time - self.times[step]) / (self.times[step + 1] - self.times[step]);
+            let (step, place) = locate(&self.times, time);
             let own = self.state(step).iter().zip(self.state(step + 1)).map(|(from, to)| from + place * (to - from));
             own.zip(other.state(point))
                 .zip(&extents)

@@ -200,6 +200,11 @@ impl Graph {
         found
     }
 
+    /// The nodes under `roots` that depend on a state, with operands before their users.
+    pub fn with_state(&self, roots: &[Id]) -> Vec<Id> {
+        self.reachable(roots, |id| self.depends(id, Depends::STATE))
+    }
+
     /// A node's value from those of its operands. Inputs have none.
     pub fn apply(&self, node: Node, [a, b, c]: [f64; 3]) -> f64 {
         match node {

@@ -2,6 +2,7 @@
 
 use super::{Quadratic, Step, Yardstick};
 use crate::solve::blend::add_scaled;
+use crate::solve::mesh::locate;
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
 use crate::system::{At, Mode, Sparse};
@@ -43,9 +44,7 @@ pub struct Costates {
 impl Costates {
     /// Writes the row at a time. `trajectory` is the one that they belong to.
     pub fn at(&self, trajectory: &Trajectory, time: f64, out: &mut [f64]) {
-        let (times, width) = (&trajectory.times, out.len());
-        let step = times.partition_point(|&point| point <= time).clamp(1, times.len() - 1) - 1;
-        let place = (time - times[step]) / (times[step + 1] - times[step]);
+        let ((step, place), width) = (locate(&trajectory.times, time), out.len());
         let ends = self.after[step * width..].iter().zip(&self.before[(step + 1) * width..]);
         out.iter_mut().zip(ends).for_each(|(out, (early, late))| *out = early + place * (late - early));
     }

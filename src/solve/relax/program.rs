@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cell::{Cell, FEW_OPTIONS, Share};
-use crate::solve::blend::{Blended, dot};
+use crate::solve::blend::Blended;
 use crate::solve::mesh::Mesh;
 use crate::solve::newton::{
     Contact, Costates, Duals, Merit, Newton, Program, Quadratic, Step, Tangent, Yardstick, block_room,
@@ -208,7 +208,7 @@ impl<'a> Relaxing<'a> {
     /// In a group of many options, each cell drops those that it does not use and takes up the best at its two ends.
     fn renew_options(&mut self) {
         let (task, trajectory) = (self.task, &self.now.trajectory);
-        let (modes, width) = (&task.problem.modes, trajectory.width);
+        let modes = &task.problem.modes;
         for (group, found) in modes.groups.iter().enumerate().filter(|(_, found)| found.options.len() > FEW_OPTIONS) {
             for (place, cell) in self.now.cells.iter_mut().enumerate() {
                 cell.shares.retain(|share| share.group != group || share.weight > 1e-6);
@@ -222,15 +222,8 @@ impl<'a> Relaxing<'a> {
                             && !cell.shares[cell.places(group)].iter().any(|share| share.option == option)
                     };
                     let hamiltonian = |option: usize| {
-                        let at = trajectory.at(step, side as f64);
-                        task.dynamics.values(
-                            Sparse::Rates,
-                            modes.with_option(base, group, option),
-                            at,
-                            trajectory.state(step + side),
-                            &mut self.scratch,
-                        );
-                        (dot(&costates[(step + side) * width..][..width], &self.scratch), option)
+                        let mode = modes.with_option(base, group, option);
+                        (trajectory.hamiltonian(task, mode, (step, side), costates, &mut self.scratch), option)
                     };
                     let best = (0..found.options.len())
                         .filter(is_new)

@@ -2,9 +2,8 @@
 
 use super::cell::Cell;
 use super::program::Relaxing;
-use crate::solve::blend::dot;
+
 use crate::solve::task::Task;
-use crate::system::Sparse;
 
 pub struct Gains {
     /// For each cell, about how much the cost would fall if it were divided finely.
@@ -28,16 +27,8 @@ impl Gains {
             ends.clear();
             while trajectory.modes.get(step) == Some(&place) {
                 let mut hamiltonians = |mode: usize| {
-                    [(0, &costates.after), (1, &costates.before)].map(|(side, costates)| {
-                        task.dynamics.values(
-                            Sparse::Rates,
-                            mode,
-                            trajectory.at(step, side as f64),
-                            trajectory.state(step + side),
-                            &mut rates,
-                        );
-                        dot(&costates[(step + side) * width..][..width], &rates)
-                    })
+                    [(0, &costates.after), (1, &costates.before)]
+                        .map(|(side, costates)| trajectory.hamiltonian(task, mode, (step, side), costates, &mut rates))
                 };
                 let base = hamiltonians(blend[0].0);
                 ends.extend(

@@ -45,7 +45,7 @@ impl Search<'_> {
             !self.meets_target(&retimed) && retimed.merit.cost - self.floor < 2.0 * (self.target - self.floor);
         let longer = is_near.then(|| self.with_insertions(&retimed, 1)).flatten();
         let grown = longer.and_then(|plan| rough.retime(plan, Some(&retimed), self.target));
-        Some(grown.into_iter().fold(retimed, |best, other| self.preferred(best, other)))
+        self.better(Some(retimed), grown)
     }
 
     /// Rounds ever finer until the target is met, or finer stops being better.

@@ -87,6 +87,11 @@ impl<'a> Search<'a> {
         if by_changes.is_lt() || by_changes.is_eq() && second.merit.beats(&first.merit, 0.0) { second } else { first }
     }
 
+    /// The preferred one of those that exist.
+    pub fn better(&self, first: Option<Candidate>, second: Option<Candidate>) -> Option<Candidate> {
+        first.into_iter().chain(second).reduce(|a, b| self.preferred(a, b))
+    }
+
     pub fn note(&self, stage: &'static str, candidate: &Candidate) {
         self.task.note(stage, candidate.merit.cost, self.insertion_gradient(candidate, None).lowest, None);
     }
@@ -198,7 +203,7 @@ impl<'a> Search<'a> {
         );
         for batch in chosen.chunks(2) {
             let found = self.best_of(batch.iter().map(|&place| plans[place].clone()).collect(), best.as_ref());
-            best = best.into_iter().chain(found).reduce(|a, b| self.preferred(a, b));
+            best = self.better(best, found);
         }
         best.inspect(|best| self.note("search", best))
     }
