@@ -1,6 +1,7 @@
 //! `msd run`, `msd simulate` and `msd tradeoff`.
 
 use std::cell::LazyCell;
+use std::mem::ManuallyDrop;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock};
@@ -67,8 +68,12 @@ pub fn tradeoff(arguments: &Tradeoff) -> Result<Exit, Error> {
 }
 
 /// Warnings show at once, ahead of a solve that may be long.
-fn open(subject: &Subject) -> Result<Model, Error> {
-    load(&subject.model, &subject.common.set).inspect(|model| console::diagnose(model.warnings()))
+///
+/// The model lasts as long as the process, whose end frees its machine code sooner than dropping it would.
+fn open(subject: &Subject) -> Result<ManuallyDrop<Model>, Error> {
+    load(&subject.model, &subject.common.set)
+        .inspect(|model| console::diagnose(model.warnings()))
+        .map(ManuallyDrop::new)
 }
 
 fn schedule(path: &Path, model: &Model, fit: Fit) -> Result<Fitted, Error> {

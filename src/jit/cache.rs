@@ -6,15 +6,19 @@ use std::time::Instant;
 
 use rustc_hash::FxHashMap;
 
-use super::code::MachineCode;
+use super::code::{MachineCode, Workshop};
 use super::tape::Tape;
 
 /// A parameter that sets a size gives new tapes for each value. Past this many the cache starts again.
 const CAPACITY: usize = 256;
 
+/// After more operations than this, the workshop holds too much memory to keep.
+const KEEPS_WORKSHOP: usize = 200;
+
 #[derive(Default)]
 pub struct CodeCache {
     codes: Mutex<FxHashMap<Tape, Arc<MachineCode>>>,
+    spare: Mutex<Option<Box<Workshop>>>,
     compiled: AtomicUsize,
     nanoseconds: AtomicU64,
     failure: OnceLock<String>,
@@ -27,7 +31,11 @@ impl CodeCache {
         if let Some(code) = codes().get(&tape) {
             return Some(code.clone());
         }
-        let code = Arc::new(MachineCode::compile(&tape).map_err(|reason| self.failure.set(reason)).ok()?);
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut workshop = spare().take().unwrap_or_default();
+        let code =
+            Arc::new(MachineCode::compile(&tape, &mut workshop).map_err(|reason| self.failure.set(reason)).ok()?);
+        *spare() = Some(workshop).filter(|_| tape.operations.len() <= KEEPS_WORKSHOP);
         self.compiled.fetch_add(1, Relaxed);
         let mut codes = codes();
         if codes.len() >= CAPACITY {

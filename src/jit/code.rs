@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::{Arc, Mutex, OnceLock};
 
+use cranelift_codegen::Context;
 use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
@@ -55,8 +56,22 @@ pub struct MachineCode {
     /// Only `drop` touches it. The lock makes the type `Sync`.
     module: Mutex<Option<JITModule>>,
     entries: Vec<Entry>,
+    /// The entry of a `Point` tape that is a single function.
+    only: Option<Entry>,
     form: Form,
     reach: Reach,
+}
+
+/// The compiler's own memory. Making it anew takes a good part of the time for a small kernel.
+pub struct Workshop {
+    context: Context,
+    builder_context: FunctionBuilderContext,
+}
+
+impl Default for Workshop {
+    fn default() -> Self {
+        Self { context: Context::new(), builder_context: FunctionBuilderContext::new() }
+    }
 }
 
 pub fn native_target() -> Result<OwnedTargetIsa, String> {
@@ -107,7 +122,7 @@ impl Reach {
 }
 
 impl MachineCode {
-    pub fn compile(tape: &Tape) -> Result<Self, String> {
+    pub fn compile(tape: &Tape, Workshop { context, builder_context }: &mut Workshop) -> Result<Self, String> {
         let target = native_target()?;
         let length = if tape.form == Form::Point { FUNCTION_OPERATIONS } else { tape.operations.len() };
         let mut spills: FxHashMap<u32, usize> = FxHashMap::default();
@@ -125,26 +140,20 @@ impl MachineCode {
         let mut code = Self {
             module: Mutex::new(None),
             entries: Vec::new(),
+            only: None,
             form: tape.form,
             reach: Reach::of(tape, spills.len()),
         };
         let module = code.module.get_mut().map_err(|error| error.to_string())?.insert(module);
-        let (mut context, mut builder_context) = (module.make_context(), FunctionBuilderContext::new());
         let mut functions = Vec::new();
         for first in (0..tape.operations.len()).step_by(length) {
             context.func.signature = signature(&*target);
             let part = first..tape.operations.len().min(first + length);
-            Emitter::function(
-                FunctionBuilder::new(&mut context.func, &mut builder_context),
-                &*target,
-                tape,
-                part,
-                &spills,
-            );
+            Emitter::function(FunctionBuilder::new(&mut context.func, builder_context), &*target, tape, part, &spills);
             let function =
                 module.declare_anonymous_function(&context.func.signature).map_err(|error| error.to_string())?;
-            module.define_function(function, &mut context).map_err(|error| format!("{error:?}"))?;
-            module.clear_context(&mut context);
+            module.define_function(function, context).map_err(|error| format!("{error:?}"))?;
+            module.clear_context(context);
             functions.push(function);
         }
         module.finalize_definitions().map_err(|error| error.to_string())?;
@@ -153,48 +162,52 @@ impl MachineCode {
             code.entries
                 .push(unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(function)) });
         }
+        code.only = code.entries.first().copied().filter(|_| code.entries.len() == 1 && tape.form == Form::Point);
         Ok(code)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn evaluate(&self, pools: Pools, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
+        match self.only {
+            Some(entry) => self.call(entry, pools, at, [state, dual], out, &mut []),
+            None => self.evaluate_in_parts(pools, at, state, dual, out),
+        }
+    }
+
+    #[inline(never)]
+    fn evaluate_in_parts(&self, pools: Pools, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
         thread_local!(static SCRATCH: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
+        assert!(self.form == Form::Point);
+        SCRATCH.with_borrow_mut(|scratch| {
+            scratch.resize(scratch.len().max(self.reach.scratch), 0.0);
+            self.entries.iter().for_each(|&entry| self.call(entry, pools, at, [state, dual], out, scratch));
+        });
+    }
+
+    /// `entry` is one of `entries`, and the form is `Point`.
+    #[inline(always)]
+    fn call(
+        &self,
+        entry: Entry,
+        pools: Pools,
+        at: At,
+        [state, dual]: [&[f64]; 2],
+        out: &mut [f64],
+        scratch: &mut [f64],
+    ) {
         let reach = &self.reach;
         assert!(
-            self.form == Form::Point
-                && reach.fits(pools)
+            reach.fits(pools)
                 && state.len() >= reach.state
                 && dual.len() >= reach.dual
                 && out.len() >= reach.out
+                && scratch.len() >= reach.scratch
         );
-        let mut run = |scratch: &mut [f64]| {
-            assert!(scratch.len() >= reach.scratch);
-            for entry in &self.entries {
-                let (shared, modal, tables) = (pools.shared.as_ptr(), pools.modal.as_ptr(), pools.tables.as_ptr());
-                // SAFETY: the code lives as long as `self`. It touches only the entries that `reach` counts, all of
-                // which the assertions found in the slices, and it writes only to the two that are borrowed mutably.
-                unsafe {
-                    entry(
-                        shared,
-                        modal,
-                        tables,
-                        state.as_ptr(),
-                        dual.as_ptr(),
-                        out.as_mut_ptr(),
-                        scratch.as_mut_ptr(),
-                        at.time,
-                        at.phase,
-                    )
-                };
-            }
-        };
-        match reach.scratch {
-            0 => run(&mut []),
-            needed => SCRATCH.with_borrow_mut(|scratch| {
-                scratch.resize(scratch.len().max(needed), 0.0);
-                run(scratch);
-            }),
-        }
+        let (shared, modal, tables) = (pools.shared.as_ptr(), pools.modal.as_ptr(), pools.tables.as_ptr());
+        let (state, dual, out, scratch) = (state.as_ptr(), dual.as_ptr(), out.as_mut_ptr(), scratch.as_mut_ptr());
+        // SAFETY: the code lives as long as `self`. It touches only the entries that `reach` counts, all of which the
+        // assertion found in the slices, and it writes only to the two that are borrowed mutably.
+        unsafe { entry(shared, modal, tables, state, dual, out, scratch, at.time, at.phase) };
     }
 
     /// Fills `rows`, one for each time, from its first row forward or its last row backward. Only the latter reads `states`.
@@ -222,7 +235,7 @@ impl MachineCode {
 impl Drop for MachineCode {
     fn drop(&mut self) {
         if let Some(module) = self.module.get_mut().ok().and_then(Option::take) {
-            // SAFETY: the only pointers into the module are in `entries`, which are called through `&self` alone.
+            // SAFETY: the only pointers into the module are the entries, which are called through `&self` alone.
             unsafe { module.free_memory() };
         }
     }

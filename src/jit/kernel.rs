@@ -68,10 +68,16 @@ impl Kernel {
 
     #[inline]
     fn pools<'a>(&'a self, owner: &'a Compiled, mode: Mode) -> Pools<'a> {
-        let modal = self
-            .eager
-            .get(mode * self.modal.len()..(mode + 1) * self.modal.len())
-            .unwrap_or_else(|| self.paged(owner, mode));
+        self.pools_with(owner, self.eager_pool(mode).unwrap_or_else(|| self.paged(owner, mode)))
+    }
+
+    #[inline(always)]
+    fn eager_pool(&self, mode: Mode) -> Option<&[f64]> {
+        self.eager.get(mode * self.modal.len()..(mode + 1) * self.modal.len())
+    }
+
+    #[inline(always)]
+    fn pools_with<'a>(&'a self, owner: &'a Compiled, modal: &'a [f64]) -> Pools<'a> {
         Pools { shared: &self.shared, modal, tables: &owner.model.graph.tables }
     }
 
@@ -89,8 +95,17 @@ impl Kernel {
         numbers(&self.modal, |id| folder.value(&graph, id)).collect()
     }
 
-    #[inline]
+    /// The solver calls this millions of times a second, so the usual case has no call but the one to the code.
+    #[inline(always)]
     pub fn evaluate(&self, owner: &Compiled, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
+        match (&self.body, self.eager_pool(mode)) {
+            (Body::Code(code), Some(modal)) => code.evaluate(self.pools_with(owner, modal), at, state, dual, out),
+            _ => self.evaluate_any(owner, mode, at, state, dual, out),
+        }
+    }
+
+    #[inline(never)]
+    fn evaluate_any(&self, owner: &Compiled, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
         let pools = self.pools(owner, mode);
         match &self.body {
             Body::Code(code) => code.evaluate(pools, at, state, dual, out),

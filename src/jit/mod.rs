@@ -231,7 +231,7 @@ impl Dynamics for Compiled {
     ) {
         match self.is_small {
             true => self.state_sweep(integrator).sweep(self, mode, times, &[], states),
-            false => stepper.sweep_state(&mut Pure(self, mode), integrator, times, states),
+            false => stepper.sweep_state(&Pure(self, mode), integrator, times, states),
         }
     }
 
@@ -246,7 +246,7 @@ impl Dynamics for Compiled {
     ) {
         match self.is_small {
             true => self.costate_sweep(integrator).sweep(self, mode, times, states, costates),
-            false => stepper.sweep_costate(&mut Pure(self, mode), integrator, times, states, costates),
+            false => stepper.sweep_costate(&Pure(self, mode), integrator, times, states, costates),
         }
     }
 

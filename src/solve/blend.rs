@@ -2,37 +2,67 @@
 
 use smallvec::SmallVec;
 
-use crate::system::{At, Dynamics, Field, Mode, Sparse};
+use super::narrow::with_states;
+use super::task::Task;
+use crate::system::{At, Dynamics, Field, Integrator, Mode, Sparse, Stepper};
 
 /// Modes with weights that add up to 1. With several groups, one weight may be negative.
 pub type Blend = SmallVec<[(Mode, f64); 4]>;
 
-pub struct Blended<'a> {
+/// A blend, stepped through time.
+#[derive(Clone, Copy)]
+pub struct Flow<'a> {
     pub dynamics: &'a dyn Dynamics,
+    pub integrator: Integrator,
     pub blend: &'a [(Mode, f64)],
-    /// As long as an extended state.
-    pub scratch: &'a mut [f64],
+    states: usize,
 }
 
-impl Blended<'_> {
-    fn mean(&mut self, out: &mut [f64], evaluate: impl Fn(Mode, &mut [f64])) {
+impl<'a> Flow<'a> {
+    pub fn of(task: &Task<'a>, blend: &'a [(Mode, f64)]) -> Self {
+        Self { dynamics: task.dynamics, integrator: task.integrator, blend, states: task.problem.states() }
+    }
+
+    /// As [`Dynamics::sweep_state`].
+    pub fn sweep_state(self, times: &[f64], states: &mut [f64], stepper: &mut Stepper) {
+        with_states!(
+            self.states,
+            N => self.narrow_state::<N>(times, states),
+            _ => stepper.sweep_state(&self, self.integrator, times, states)
+        );
+    }
+
+    /// As [`Dynamics::sweep_costate`].
+    pub fn sweep_costate(self, times: &[f64], states: &[f64], costates: &mut [f64], stepper: &mut Stepper) {
+        with_states!(
+            self.states,
+            N => self.narrow_costate::<N>(times, states, costates),
+            _ => stepper.sweep_costate(&self, self.integrator, times, states, costates)
+        );
+    }
+
+    #[inline(always)]
+    fn mean(&self, out: &mut [f64], scratch: &mut [f64], evaluate: impl Fn(Mode, &mut [f64])) {
+        if let &[(mode, 1.0)] = self.blend {
+            return evaluate(mode, out);
+        }
         out.fill(0.0);
         for &(mode, weight) in self.blend {
-            evaluate(mode, &mut self.scratch[..out.len()]);
-            add_scaled(out, weight, self.scratch);
+            evaluate(mode, scratch);
+            add_scaled(out, weight, scratch);
         }
     }
 }
 
-impl Field for Blended<'_> {
-    fn rate(&mut self, at: At, state: &[f64], out: &mut [f64]) {
-        let dynamics = self.dynamics;
-        self.mean(out, |mode, out| dynamics.values(Sparse::Rates, mode, at, state, out));
+impl Field for Flow<'_> {
+    #[inline(always)]
+    fn rate(&self, at: At, state: &[f64], out: &mut [f64], scratch: &mut [f64]) {
+        self.mean(out, scratch, |mode, out| self.dynamics.values(Sparse::Rates, mode, at, state, out));
     }
 
-    fn pullback(&mut self, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
-        let dynamics = self.dynamics;
-        self.mean(out, |mode, out| dynamics.pullback(mode, at, state, weights, out));
+    #[inline(always)]
+    fn pullback(&self, at: At, state: &[f64], weights: &[f64], out: &mut [f64], scratch: &mut [f64]) {
+        self.mean(out, scratch, |mode, out| self.dynamics.pullback(mode, at, state, weights, out));
     }
 }
 

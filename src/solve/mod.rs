@@ -8,6 +8,7 @@ mod crossing;
 mod fallback;
 mod insertion;
 mod mesh;
+mod narrow;
 mod newton;
 mod outcome;
 mod relax;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use rayon::ThreadPool;
 
+use super::blend::Flow;
 use super::insertion::InsertionGradient;
 use super::mesh::Mesh;
 use super::threads::{self, Crew};
@@ -13,7 +14,7 @@ use super::trajectory::Trajectory;
 use super::{Outcome, Progress, Relaxation, Status, Work};
 use crate::settings::{Method, Settings};
 use crate::system::{
-    At, Dynamics, Failure, Integrator, Mode, Problem, Pure, Simulation, Sparse, Stepper, Timeline, simulate,
+    At, Dynamics, Failure, Integrator, Mode, Problem, Simulation, Sparse, Stepper, Timeline, simulate,
 };
 
 /// For the report, the insertion gradient is sampled about this often. A warm solve has no report, and saves the time.
@@ -147,7 +148,7 @@ impl<'a> Task<'a> {
         stepper: &mut Stepper,
     ) {
         match self.problem.rules.is_empty() && self.settings.method != Some(Method::Armijo) {
-            true => stepper.sweep_costate(&mut Pure(self.dynamics, mode), self.integrator, times, states, costates),
+            true => Flow::of(self, &[(mode, 1.0)]).sweep_costate(times, states, costates, stepper),
             false => self.dynamics.sweep_costate(mode, self.integrator, times, states, costates, stepper),
         }
     }

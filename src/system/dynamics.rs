@@ -73,7 +73,7 @@ pub trait Dynamics: Sync {
         states: &mut [f64],
         stepper: &mut Stepper,
     ) {
-        stepper.sweep_state(&mut Pure(self, mode), integrator, times, states);
+        stepper.sweep_state(&Pure(self, mode), integrator, times, states);
     }
 
     /// The exact adjoint of `sweep_state`. `costates` has a row `(p, 1)` for each time; the last is given.
@@ -86,7 +86,7 @@ pub trait Dynamics: Sync {
         costates: &mut [f64],
         stepper: &mut Stepper,
     ) {
-        stepper.sweep_costate(&mut Pure(self, mode), integrator, times, states, costates);
+        stepper.sweep_costate(&Pure(self, mode), integrator, times, states, costates);
     }
 
     /// How many kinks and jumps the rates and the final cost have in the states.

@@ -22,20 +22,20 @@ impl Integrator {
     }
 }
 
-/// The right-hand side in one mode, or in a blend of modes.
+/// The right-hand side in one mode, or in a blend of modes. `scratch` is as long as an extended state.
 pub trait Field {
-    fn rate(&mut self, at: At, state: &[f64], out: &mut [f64]);
-    fn pullback(&mut self, at: At, state: &[f64], weights: &[f64], out: &mut [f64]);
+    fn rate(&self, at: At, state: &[f64], out: &mut [f64], scratch: &mut [f64]);
+    fn pullback(&self, at: At, state: &[f64], weights: &[f64], out: &mut [f64], scratch: &mut [f64]);
 }
 
 pub struct Pure<'a, D: ?Sized>(pub &'a D, pub Mode);
 
 impl<D: Dynamics + ?Sized> Field for Pure<'_, D> {
-    fn rate(&mut self, at: At, state: &[f64], out: &mut [f64]) {
+    fn rate(&self, at: At, state: &[f64], out: &mut [f64], _: &mut [f64]) {
         self.0.values(Sparse::Rates, self.1, at, state, out);
     }
 
-    fn pullback(&mut self, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
+    fn pullback(&self, at: At, state: &[f64], weights: &[f64], out: &mut [f64], _: &mut [f64]) {
         self.0.pullback(self.1, at, state, weights, out);
     }
 }
@@ -47,15 +47,22 @@ pub struct Stepper {
     points: Vec<f64>,
     slope: Vec<f64>,
     weights: Vec<f64>,
+    scratch: Vec<f64>,
 }
 
 impl Stepper {
     pub fn new(states: usize) -> Self {
         let width = states + 1;
-        Self { width, points: vec![0.0; 4 * width], slope: vec![0.0; width], weights: vec![0.0; width] }
+        Self {
+            width,
+            points: vec![0.0; 4 * width],
+            slope: vec![0.0; width],
+            weights: vec![0.0; width],
+            scratch: vec![0.0; width],
+        }
     }
 
-    pub fn sweep_state(&mut self, field: &mut impl Field, integrator: Integrator, times: &[f64], states: &mut [f64]) {
+    pub fn sweep_state(&mut self, field: &impl Field, integrator: Integrator, times: &[f64], states: &mut [f64]) {
         let width = self.width;
         for (step, ends) in times.windows(2).enumerate() {
             let length = ends[1] - ends[0];
@@ -66,7 +73,12 @@ impl Stepper {
                 if stage > 0 {
                     advance(point, start, place * length, &self.slope);
                 }
-                field.rate(At::within(ends[0], ends[1], place), if stage > 0 { point } else { start }, &mut self.slope);
+                field.rate(
+                    At::within(ends[0], ends[1], place),
+                    if stage > 0 { point } else { start },
+                    &mut self.slope,
+                    &mut self.scratch,
+                );
                 end.iter_mut().zip(&self.slope).for_each(|(end, slope)| *end += weight * length * slope);
             }
         }
@@ -74,7 +86,7 @@ impl Stepper {
 
     pub fn sweep_costate(
         &mut self,
-        field: &mut impl Field,
+        field: &impl Field,
         integrator: Integrator,
         times: &[f64],
         states: &[f64],
@@ -88,7 +100,7 @@ impl Stepper {
             self.points[..width].copy_from_slice(start);
             for (stage, &(place, _)) in stages.iter().enumerate().skip(1) {
                 let (before, point) = self.points[(stage - 1) * width..][..2 * width].split_at_mut(width);
-                field.rate(at(stage - 1), before, &mut self.slope);
+                field.rate(at(stage - 1), before, &mut self.slope, &mut self.scratch);
                 advance(point, start, place * length, &self.slope);
             }
             let (earlier, later) = costates[step * width..][..2 * width].split_at_mut(width);
@@ -105,6 +117,7 @@ impl Stepper {
                     &self.points[stage * width..][..width],
                     &self.weights,
                     &mut self.slope[..width - 1],
+                    &mut self.scratch,
                 );
                 earlier.iter_mut().zip(&self.slope).for_each(|(costate, slope)| *costate += slope);
             }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cell::{Cell, FEW_OPTIONS, Share};
-use crate::solve::blend::Blended;
+use crate::solve::blend::Flow;
 use crate::solve::mesh::Mesh;
 use crate::solve::newton::{
     Contact, Costates, Duals, Merit, Newton, Program, Quadratic, Step, Tangent, Yardstick, block_room,
@@ -131,13 +131,8 @@ impl<'a> Relaxing<'a> {
             let (first, last) = (self.firsts[place], self.firsts[place + 1]);
             let mut blend = self.trial.cells[place].blend(&task.problem.modes);
             blend.retain(|term| term.1 != 0.0);
-            let field = &mut Blended { dynamics: task.dynamics, blend: &blend, scratch: &mut self.scratch };
-            self.stepper.sweep_state(
-                field,
-                task.integrator,
-                &trajectory.times[first..=last],
-                &mut trajectory.states[first * trajectory.width..],
-            );
+            let (times, states) = (&trajectory.times[first..=last], &mut trajectory.states[first * trajectory.width..]);
+            Flow::of(task, &blend).sweep_state(times, states, &mut self.stepper);
         }
     }
 
@@ -200,8 +195,7 @@ impl<'a> Relaxing<'a> {
         self.duals.costates(task, &now.trajectory, &mut self.costates, |cell, times, states, costates| {
             let mut blend = now.cells[cell].blend(&task.problem.modes);
             blend.retain(|term| term.1.abs() > 1e-7);
-            let field = &mut Blended { dynamics: task.dynamics, blend: &blend, scratch: &mut self.scratch };
-            self.stepper.sweep_costate(field, task.integrator, times, states, costates);
+            Flow::of(task, &blend).sweep_costate(times, states, costates, &mut self.stepper);
         });
     }
 

@@ -96,6 +96,8 @@ impl Search<'_> {
     /// Takes switches out of a schedule that meets the target, while it still does.
     pub fn prune(&self, mut best: Candidate, rounding: Option<&Rounding>, mut failed: Option<Point>) -> Candidate {
         let allowed = self.target - self.floor;
+        // The most events of a rounding that has missed the target. One with no more is not retimed.
+        let mut too_few = failed.map(|failed| failed.0 as usize - 1);
         for _ in 0..30 {
             let (last, events) = (self.point(&best), best.plan.events.len());
             if events == 0 || self.task.stop().is_some() {
@@ -116,9 +118,11 @@ impl Search<'_> {
             } else {
                 2
             };
+            let coarser = coarser.filter(|plan| Some(plan.events.len()) > too_few);
+            let rounded = coarser.as_ref().map(|plan| plan.events.len());
             let plans = coarser
                 .into_iter()
-                .chain(self.removals(&best.plan).into_iter().take(count))
+                .chain(self.removals(&best.plan).take(count))
                 .filter(|plan| plan.events.len() < events);
             let mut tried: Vec<Candidate> = Vec::new();
             for plan in plans {
@@ -126,6 +130,7 @@ impl Search<'_> {
                 if tried.last().is_some_and(|found| self.meets_target(found)) {
                     break;
                 }
+                too_few = too_few.max(rounded);
             }
             let misses = tried
                 .iter()

@@ -157,7 +157,7 @@ impl Search<'_> {
     }
 
     /// The plan without one run, for each run; the likeliest to cost little first.
-    pub fn removals(&self, plan: &Plan) -> Vec<Plan> {
+    pub fn removals(&self, plan: &Plan) -> impl Iterator<Item = Plan> {
         let (modes, horizon) = (&self.task.problem.modes, self.task.problem.horizon);
         let lanes = plan.lanes(modes);
         let mut runs: Vec<(f64, usize, usize)> = Vec::new();
@@ -173,10 +173,9 @@ impl Search<'_> {
             runs.extend((0..lane.len()).map(|run| (length(run) * (length(run) + shorter_neighbour(run)), group, run)));
         }
         runs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        runs.iter()
+        runs.into_iter()
             .take(24)
-            .map(|&(_, group, run)| self.with_lane(&lanes, group, without_run(&lanes[group], run)))
-            .collect()
+            .map(move |(_, group, run)| self.with_lane(&lanes, group, without_run(&lanes[group], run)))
     }
 
     fn with_lane(&self, lanes: &[Lane], group: usize, lane: Lane) -> Plan {
@@ -220,7 +219,7 @@ impl Search<'_> {
     fn neighbours(&self, candidate: &Candidate) -> Vec<Plan> {
         let (modes, horizon) = (&self.task.problem.modes, self.task.problem.horizon);
         let (lanes, insertions, removals) =
-            (candidate.plan.lanes(modes), self.insertions(candidate), self.removals(&candidate.plan));
+            (candidate.plan.lanes(modes), self.insertions(candidate), Vec::from_iter(self.removals(&candidate.plan)));
         let insert = |lanes: &[Lane], found: &Insertion| {
             self.with_lane(lanes, found.group, inserted(&lanes[found.group], found.run, horizon))
         };

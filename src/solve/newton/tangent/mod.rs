@@ -7,11 +7,9 @@ use fearless_simd::{Level, dispatch};
 
 use super::{Contact, Quadratic, Yardstick};
 use crate::solve::blend::{add_scaled, dot};
+use crate::solve::narrow::{Dense, NARROW, with_states};
 use crate::solve::task::Task;
 use crate::system::{At, Entries, Mode, Sparse};
-
-/// Up to this width a block is padded to it, so that its loops have a fixed length.
-const NARROW: usize = 8;
 
 /// How many controls a block should hold, of `controls` in all. Few states favour short blocks; many favour a single
 /// block, which needs no sensitivity to the state at all.
@@ -40,7 +38,7 @@ pub struct Tangent<'a> {
     hessian: &'a Entries,
     /// The states that the Hessian touches.
     curved: Vec<usize>,
-    /// The length of a row in the matrices below, and how many of its entries are in use so far.
+    /// The length of a row in the matrices below, padded to `NARROW`, and how many of its entries are in use so far.
     stride: usize,
     pub columns: usize,
     /// A row for each state and one for the cost: at the current point, at a stage, a stage's slope, the step's end.
@@ -52,6 +50,9 @@ pub struct Tangent<'a> {
     /// For each term of a blend and then for their mean: the rates and the Jacobian's entries.
     terms: Vec<f64>,
     second: [Vec<f64>; 2],
+    /// A narrow step's Jacobian and Hessian, and for each stage the terms of its blend after the first.
+    dense: Box<[Dense; 2]>,
+    pushes: Vec<narrow::Push>,
     point: Vec<f64>,
     weights: Vec<f64>,
     pub row: Vec<f64>,
@@ -90,6 +91,8 @@ impl<'a> Tangent<'a> {
             square,
             terms,
             second,
+            dense: Box::new([Dense::new(jacobian, task.width()), Dense::new(hessian, 0)]),
+            pushes: Vec::new(),
             point,
             weights,
             row,
@@ -132,10 +135,11 @@ impl<'a> Tangent<'a> {
     /// the first term's weight makes up the rest.
     pub fn step(&mut self, ends: [f64; 2], state: &[f64], costates: [&[f64]; 2], blend: &[(Mode, f64)]) {
         let (level, leg) = (self.level, Leg { ends, state, costates, blend });
-        match self.stride == NARROW && self.states < NARROW {
-            true => dispatch!(level, simd => self.narrow_step(simd, leg)),
-            false => dispatch!(level, _ => self.wide_step(leg)),
-        }
+        with_states!(
+            if self.stride == NARROW { self.states } else { NARROW },
+            N => self.narrow_step::<N>(leg),
+            _ => dispatch!(level, _ => self.wide_step(leg))
+        );
     }
 
     /// Adds a column for moving a switch later by `unit`. The costates and modes are those before and after it.

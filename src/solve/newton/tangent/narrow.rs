@@ -1,109 +1,133 @@
 //! One step of the sensitivities for a few states, with each row of a matrix in one vector register.
 //!
-//! It computes what `wide` does. On small models that is most of the solver's arithmetic.
+//! It computes what `wide` does. All kernels are called first, since a call empties the registers.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::{dispatch, f64x8, prelude::*};
 
-use super::{Leg, NARROW, Tangent};
+use super::{Leg, Tangent};
+use crate::solve::narrow::{NARROW, STAGES, Slopes, head, moved};
 use crate::system::{At, Sparse};
 
-#[inline(always)]
-fn load<S: Simd>(simd: S, matrix: &[f64], rows: usize) -> [f64x8<S>; NARROW] {
-    let mut loaded = [f64x8::splat(simd, 0.0); NARROW];
-    for (row, numbers) in loaded.iter_mut().zip(matrix.chunks_exact(NARROW)).take(rows) {
-        *row = f64x8::from_slice(simd, numbers);
-    }
-    loaded
+/// The blend's derivatives at one stage.
+#[derive(Clone, Copy)]
+struct Stage<const N: usize> {
+    slopes: Slopes<N>,
+    /// Of the Hamiltonian, times the time that the stage stands for.
+    hessian: [[f64; N]; N],
 }
 
-#[inline(always)]
-fn store<S: Simd>(rows: &[f64x8<S>], matrix: &mut [f64]) {
-    for (row, numbers) in rows.iter().zip(matrix.chunks_exact_mut(NARROW)) {
-        row.store_slice(numbers);
-    }
+/// At one stage, what a term's weight adds to the rates, and to the Hamiltonian's gradient.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Push {
+    rates: [f64; NARROW],
+    gradient: [f64; NARROW],
 }
 
-/// A row's place, in a form that needs no check of its bounds.
+/// `sum + factors . rows`
 #[inline(always)]
-fn row(place: u32) -> usize {
-    place as usize % NARROW
+fn combined<S: Simd, const N: usize>(mut sum: f64x8<S>, factors: &[f64], rows: &[f64x8<S>; N]) -> f64x8<S> {
+    for place in 0..N {
+        sum = rows[place].mul_add(factors[place], sum);
+    }
+    sum
 }
 
 impl Tangent<'_> {
-    /// Needs a stride of `NARROW`, and fewer states than that.
+    /// Needs a stride of `NARROW`.
+    #[inline(never)]
+    pub(super) fn narrow_step<const N: usize>(&mut self, leg: Leg) {
+        let (length, first_column) = (leg.ends[1] - leg.ends[0], self.columns + 1 - leg.blend.len());
+        let mut stages = [Stage { slopes: Slopes::<N>::ZERO, hessian: [[0.0; N]; N] }; STAGES];
+        self.sample(leg, &mut stages);
+        dispatch!(self.level, simd => self.carry(simd, length, &stages, first_column));
+    }
+
     #[inline(always)]
-    pub(super) fn narrow_step<S: Simd>(&mut self, simd: S, Leg { ends: [from, to], state, costates, blend }: Leg) {
-        let (dynamics, states, length) = (self.task.dynamics, self.states.min(NARROW - 1), to - from);
-        let (size, first_column) = (states + 1 + self.jacobian.len(), self.columns + 1 - blend.len());
-        self.terms.resize(self.terms.len().max(2 * size + NARROW), 0.0);
-        let (base, own) = self.terms.split_at_mut(size);
-        let zero = f64x8::splat(simd, 0.0);
-        let padded = |numbers: &[f64]| f64x8::from_fn(simd, |place| numbers.get(place).copied().unwrap_or(0.0));
-        let (start, early, late) = (padded(state), padded(costates[0]), padded(costates[1]));
-        let now = load(simd, &self.now, states + 1);
-        // The square's upper half may be anything, so it takes whole rows.
-        let (mut next, mut square, mut slope, mut crossed) =
-            (now, load(simd, &self.square, NARROW), [zero; NARROW], [zero; NARROW]);
-        let mut rates = zero;
-        for &(place, share) in self.task.integrator.stages() {
-            let (at, ahead) = (At::within(from, to, place), place * length);
-            let point: [f64; NARROW] = rates.mul_add(ahead, start).into();
-            let weights: [f64; NARROW] = ((late - early).mul_add(place, early) * (length * share)).into();
-            let mut stage = [zero; NARROW];
-            for state in 0..states {
-                stage[state] = slope[state].mul_add(ahead, now[state]);
+    fn sample<const N: usize>(&mut self, Leg { ends: [from, to], state, costates, blend }: Leg, out: &mut [Stage<N>]) {
+        let (dynamics, length, start) = (self.task.dynamics, to - from, head::<N>(state));
+        let ([first, second], early, late) = (&mut *self.dense, &costates[0][..=N], &costates[1][..=N]);
+        let (mut rates, mut weights) = ([0.0; N], [0.0; NARROW]);
+        self.pushes.clear();
+        for (&(place, share), stage) in self.task.integrator.stages().iter().zip(out) {
+            let (at, point) = (At::within(from, to, place), moved(&start, place * length, &rates));
+            (0..=N).for_each(|row| weights[row] = share * length * (early[row] + place * (late[row] - early[row])));
+            let base = Slopes::of(dynamics, blend[0].0, at, &point, first);
+            stage.slopes = base;
+            for &(mode, weight) in &blend[1..] {
+                let (mut change, mut push) = (Slopes::of(dynamics, mode, at, &point, first), Push::default());
+                change.add_scaled(-1.0, &base);
+                stage.slopes.add_scaled(weight, &change);
+                push.rates[..N].copy_from_slice(&change.rates);
+                push.rates[N] = change.cost;
+                push.gradient[..N].copy_from_slice(&change.pullback(&head(&weights), weights[N]));
+                self.pushes.push(push);
             }
-            slope = [zero; NARROW];
-
-            // A stage's row past the states is 0, which leaves out the derivatives in time.
-            dynamics.jacobian(Sparse::Rates, blend[0].0, at, &point, base);
-            for (&(output, input), &entry) in self.jacobian.iter().zip(&base[states + 1..]) {
-                slope[row(output)] = stage[row(input)].mul_add(entry, slope[row(output)]);
-            }
-            rates = padded(&base[..states]);
-            for (column, &(mode, weight)) in (first_column..).zip(&blend[1..]) {
-                dynamics.jacobian(Sparse::Rates, mode, at, &point, own);
-                own.iter_mut().zip(&*base).for_each(|(own, base)| *own -= base);
-                rates = padded(&own[..states]).mul_add(weight, rates);
-                let (unit, mut cross) =
-                    (f64x8::from_fn(simd, |place| f64::from(place == column)), crossed[column % NARROW]);
-                for (slope, &rate) in slope.iter_mut().zip(&own[..=states]) {
-                    *slope = unit.mul_add(rate, *slope);
-                }
-                for (&(output, input), &entry) in
-                    self.jacobian.iter().zip(&own[states + 1..]).filter(|pair| *pair.1 != 0.0)
-                {
-                    slope[row(output)] = stage[row(input)].mul_add(weight * entry, slope[row(output)]);
-                    cross = stage[row(input)].mul_add(weights[row(output)] * entry, cross);
-                }
-                crossed[column % NARROW] = cross;
-            }
-            for state in 0..=states {
-                next[state] = slope[state].mul_add(share * length, next[state]);
-            }
-
-            let mut bent = [zero; NARROW];
+            rates = stage.slopes.rates;
             for &(mode, weight) in blend.iter().filter(|term| term.1.abs() > 1e-3 && !self.hessian.is_empty()) {
-                dynamics.hessian(Sparse::Rates, mode, at, &point, &weights, &mut self.second[0]);
-                for (&(first, second), &entry) in self.hessian.iter().zip(&self.second[0]) {
-                    bent[row(first)] = stage[row(second)].mul_add(weight * entry, bent[row(first)]);
-                    if first != second {
-                        bent[row(second)] = stage[row(first)].mul_add(weight * entry, bent[row(second)]);
-                    }
-                }
-            }
-            for &state in &self.curved {
-                let (factors, bent): ([f64; NARROW], f64x8<S>) = (stage[state % NARROW].into(), bent[state % NARROW]);
-                for (square, factor) in square.iter_mut().zip(factors) {
-                    *square = bent.mul_add(factor, *square);
+                dynamics.hessian(Sparse::Rates, mode, at, &point, &weights, &mut second.outputs);
+                for row in 0..N {
+                    (0..=row).for_each(|column| stage.hessian[row][column] += weight * second.at(row, column));
                 }
             }
         }
-        store(&next, &mut self.now);
-        store(&square, &mut self.square);
-        for column in first_column..self.columns {
-            let cross: [f64; NARROW] = crossed[column % NARROW].into();
-            super::add_symmetric(&mut self.square, NARROW, column, &cross[..self.columns]);
+    }
+
+    #[inline(always)]
+    fn carry<S: Simd, const N: usize>(&mut self, simd: S, length: f64, stages: &[Stage<N>], first_column: usize) {
+        let (zero, terms) = (f64x8::splat(simd, 0.0), self.columns - first_column);
+        let (rows, squares) = (&mut self.now[..(N + 1) * NARROW], &mut self.square[..NARROW * NARROW]);
+        // The square's upper half may be anything, so it takes whole rows.
+        let (mut now, mut square) = ([zero; N], [zero; NARROW]);
+        for row in 0..N {
+            now[row] = f64x8::from_slice(simd, &rows[row * NARROW..][..NARROW]);
         }
+        let (mut next, mut slope, mut cost) = (now, [zero; N], f64x8::from_slice(simd, &rows[N * NARROW..]));
+        for (number, (&(place, share), stage)) in self.task.integrator.stages().iter().zip(stages).enumerate() {
+            let mut point = now;
+            for row in 0..N {
+                point[row] = slope[row].mul_add(place * length, now[row]);
+            }
+            let mut cost_slope = combined(zero, &stage.slopes.gradient, &point);
+            for row in 0..N {
+                slope[row] = combined(zero, &stage.slopes.jacobian[row], &point);
+            }
+            for (column, push) in (first_column..).zip(&self.pushes[number * terms..][..terms]) {
+                let unit = f64x8::from_slice(simd, &UNITS[NARROW - column..][..NARROW]);
+                for row in 0..N {
+                    slope[row] = unit.mul_add(push.rates[row], slope[row]);
+                }
+                cost_slope = unit.mul_add(push.rates[N], cost_slope);
+                let cross = combined(zero, &push.gradient, &point);
+                add_outer(&mut square, unit, cross);
+                add_outer(&mut square, cross, unit);
+            }
+            for row in 0..N {
+                next[row] = slope[row].mul_add(share * length, next[row]);
+                let factors: [f64; N] = std::array::from_fn(|other| stage.hessian[row.max(other)][row.min(other)]);
+                add_outer(&mut square, point[row], combined(zero, &factors, &point));
+            }
+            cost = cost_slope.mul_add(share * length, cost);
+        }
+        for (row, numbers) in next.into_iter().chain([cost]).zip(rows.chunks_exact_mut(NARROW)) {
+            row.store_slice(numbers);
+        }
+        for (row, numbers) in square.into_iter().zip(squares.chunks_exact_mut(NARROW)) {
+            (row + f64x8::from_slice(simd, numbers)).store_slice(numbers);
+        }
+    }
+}
+
+/// Every unit vector is a window on this.
+const UNITS: [f64; 2 * NARROW] = {
+    let mut units = [0.0; 2 * NARROW];
+    units[NARROW] = 1.0;
+    units
+};
+
+#[inline(always)]
+fn add_outer<S: Simd>(square: &mut [f64x8<S>; NARROW], column: f64x8<S>, row: f64x8<S>) {
+    let factors: [f64; NARROW] = column.into();
+    for place in 0..NARROW {
+        square[place] = row.mul_add(factors[place], square[place]);
     }
 }
