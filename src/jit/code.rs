@@ -9,9 +9,8 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
-use rustc_hash::FxHashMap;
 
-use super::emit::{Emitter, signature};
+use super::emit::{Emitter, Spills, signature};
 use super::tape::{Form, Operand, Operator, Tape};
 use crate::symbolic::{Input, Table};
 use crate::system::At;
@@ -95,7 +94,7 @@ pub fn native_target() -> Result<OwnedTargetIsa, String> {
 }
 
 impl Reach {
-    fn of(tape: &Tape, scratch: usize) -> Self {
+    fn of(tape: &Tape, widths: &[usize], scratch: usize) -> Self {
         let mut reach = Self { out: tape.outputs, scratch, ..Self::default() };
         for operand in tape.operands() {
             let (length, place) = match operand {
@@ -107,9 +106,13 @@ impl Reach {
             };
             *length = (*length).max(place as usize + 1);
         }
-        for operation in &tape.operations {
-            if let Operator::Locate(table) | Operator::Lookup(table) | Operator::Slope(table) = operation.operator {
-                reach.tables = reach.tables.max(table as usize + 1);
+        for (operation, width) in tape.operations.iter().zip(widths) {
+            match operation.operator {
+                Operator::Locate(table) | Operator::Lookup(table) | Operator::Slope(table) => {
+                    reach.tables = reach.tables.max(table as usize + 1);
+                }
+                Operator::Store(place) => reach.out = reach.out.max(place as usize + width),
+                _ => {}
             }
         }
         reach
@@ -125,14 +128,17 @@ impl MachineCode {
     pub fn compile(tape: &Tape, Workshop { context, builder_context }: &mut Workshop) -> Result<Self, String> {
         let target = native_target()?;
         let length = if tape.form == Form::Point { FUNCTION_OPERATIONS } else { tape.operations.len() };
-        let mut spills: FxHashMap<u32, usize> = FxHashMap::default();
+        let (widths, mut spills, mut scratch) = (tape.widths(), Spills::default(), 0);
         for (place, operation) in tape.operations.iter().enumerate().skip(length) {
             for operand in operation.operands {
                 if let Some(Operand::Result(source)) = operand
                     && source as usize / length < place / length
                 {
-                    let slot = spills.len();
-                    spills.entry(source).or_insert(slot);
+                    spills.entry(source).or_insert_with(|| {
+                        let slots = scratch..scratch + widths[source as usize];
+                        scratch = slots.end;
+                        slots
+                    });
                 }
             }
         }
@@ -142,7 +148,7 @@ impl MachineCode {
             entries: Vec::new(),
             only: None,
             form: tape.form,
-            reach: Reach::of(tape, spills.len()),
+            reach: Reach::of(tape, &widths, scratch),
         };
         let module = code.module.get_mut().map_err(|error| error.to_string())?.insert(module);
         let mut functions = Vec::new();

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use cranelift_codegen::ir::condcodes::FloatCC;
-use cranelift_codegen::ir::types::{F64, I8};
-use cranelift_codegen::ir::{AbiParam, BlockArg, InstBuilder, MemFlagsData, Signature, Type, Value};
+use cranelift_codegen::ir::types::{F64, F64X2, I8, I8X16};
+use cranelift_codegen::ir::{AbiParam, BlockArg, Endianness, InstBuilder, MemFlagsData, Signature, Type, Value};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::FunctionBuilder;
 use rustc_hash::FxHashMap;
@@ -15,6 +15,9 @@ use super::tape::{Form, Operand, Operation, Operator, Tape};
 use crate::symbolic::{Binary, Input, Table, Unary};
 
 const NUMBER_BYTES: usize = size_of::<f64>();
+
+/// The places in scratch memory of each result that a later function needs.
+pub type Spills = FxHashMap<u32, Range<usize>>;
 
 /// That of `code::Entry`.
 pub fn signature(target: &dyn TargetIsa) -> Signature {
@@ -28,8 +31,7 @@ pub struct Emitter<'a> {
     target: &'a dyn TargetIsa,
     has_fma: bool,
     tape: &'a Tape,
-    /// The place in scratch memory of each result that a later function needs.
-    spills: &'a FxHashMap<u32, usize>,
+    spills: &'a Spills,
     /// The first operation of this function.
     first: usize,
     results: Vec<Value>,
@@ -51,7 +53,7 @@ impl<'a> Emitter<'a> {
         target: &'a dyn TargetIsa,
         tape: &'a Tape,
         part: Range<usize>,
-        spills: &'a FxHashMap<u32, usize>,
+        spills: &'a Spills,
     ) {
         let entry = builder.create_block();
         builder.append_block_params_for_function_params(entry);
@@ -125,39 +127,73 @@ impl<'a> Emitter<'a> {
     }
 
     fn load(&mut self, pointer: Value, place: usize) -> Value {
-        self.builder.ins().load(F64, MemFlagsData::trusted(), pointer, (place * NUMBER_BYTES) as i32)
+        self.load_as(F64, pointer, place)
+    }
+
+    /// No access claims to be aligned, since a vector may start at any number.
+    fn load_as(&mut self, kind: Type, pointer: Value, place: usize) -> Value {
+        self.builder.ins().load(kind, MemFlagsData::new().with_notrap(), pointer, (place * NUMBER_BYTES) as i32)
     }
 
     fn store(&mut self, value: Value, pointer: Value, place: usize) {
-        self.builder.ins().store(MemFlagsData::trusted(), value, pointer, (place * NUMBER_BYTES) as i32);
+        self.builder.ins().store(MemFlagsData::new().with_notrap(), value, pointer, (place * NUMBER_BYTES) as i32);
     }
 
     fn operations(&mut self, part: Range<usize>) {
         for place in part {
             let result = self.operation(self.tape.operations[place]);
             self.results.push(result);
-            if let Some(&slot) = self.spills.get(&(place as u32)) {
+            if let Some(slots) = self.spills.get(&(place as u32)) {
                 let number = self.as_number(result);
-                self.store(number, self.extra, slot);
+                self.store(number, self.extra, slots.start);
             }
         }
     }
 
     /// Memory is read again at each use: a load is cheaper than a register held for long.
     fn fetch(&mut self, operand: Operand) -> Value {
+        self.fetch_as(F64, operand)
+    }
+
+    fn fetch_as(&mut self, kind: Type, operand: Operand) -> Value {
         match operand {
             Operand::Result(place) if place as usize >= self.first => self.results[place as usize - self.first],
-            Operand::Result(place) => self.load(self.extra, self.spills[&place]),
-            Operand::Shared(place) => self.load(self.shared, place as usize),
-            Operand::Modal(place) => self.load(self.modal, place as usize),
+            Operand::Result(place) => {
+                let slots = &self.spills[&place];
+                self.load_as(if slots.len() == 2 { F64X2 } else { F64 }, self.extra, slots.start)
+            }
+            Operand::Shared(place) => self.load_as(kind, self.shared, place as usize),
+            Operand::Modal(place) => self.load_as(kind, self.modal, place as usize),
             Operand::Input(input @ Input::State(place)) if !self.held.contains_key(&input) => {
-                self.load(self.state, place as usize)
+                self.load_as(kind, self.state, place as usize)
             }
             Operand::Input(input @ Input::Dual(place)) if !self.held.contains_key(&input) => {
-                self.load(self.dual, place as usize)
+                self.load_as(kind, self.dual, place as usize)
             }
             Operand::Input(input) => self.held[&input],
         }
+    }
+
+    fn pair(&mut self, low: Operand, high: Operand) -> Value {
+        if low.neighbour() == Some(high) {
+            return self.fetch_as(F64X2, low);
+        }
+        let first = self.fetch(low);
+        let first = self.as_number(first);
+        if low == high {
+            return self.builder.ins().splat(F64X2, first);
+        }
+        let (vector, second) = (self.builder.ins().scalar_to_vector(F64X2, first), self.fetch(high));
+        let second = self.as_number(second);
+        self.builder.ins().insertlane(vector, second, 1)
+    }
+
+    fn straddle(&mut self, first: Value, second: Value) -> Value {
+        let flags = MemFlagsData::new().with_endianness(Endianness::Little);
+        let [first, second] = [first, second].map(|vector| self.builder.ins().bitcast(I8X16, flags, vector));
+        let bytes = self.builder.func.dfg.immediates.push((8..24).collect());
+        let shuffled = self.builder.ins().shuffle(first, second, bytes);
+        self.builder.ins().bitcast(F64X2, flags, shuffled)
     }
 
     fn is_flag(&self, value: Value) -> bool {
@@ -182,6 +218,9 @@ impl<'a> Emitter<'a> {
     }
 
     fn operation(&mut self, Operation { operator, operands }: Operation) -> Value {
+        if let (Operator::Pair, [Some(low), Some(high), _]) = (operator, operands) {
+            return self.pair(low, high);
+        }
         let flags = match operator {
             Operator::Binary(Binary::And | Binary::Or) => 2,
             Operator::Select | Operator::Unary(Unary::Not) => 1,
@@ -206,6 +245,9 @@ impl<'a> Emitter<'a> {
                 let product = self.builder.ins().fmul(a, b);
                 self.builder.ins().fadd(product, c)
             }
+            Operator::Pair => a,
+            Operator::Straddle => self.straddle(a, b),
+            Operator::Lane(lane) => self.builder.ins().extractlane(a, lane),
             Operator::Locate(table) => self.call_table(runtime::locate as *const (), table, &[a]),
             Operator::Lookup(table) => self.call_table(runtime::lookup as *const (), table, &[a, b]),
             Operator::Slope(table) => self.call_table(runtime::slope as *const (), table, &[a]),

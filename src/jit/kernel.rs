@@ -11,7 +11,8 @@ use crate::system::{At, Mode};
 /// Modal pools are kept in pages of this many modes, so that unvisited combinations cost nothing.
 const PAGE: usize = 64;
 
-/// Up to this many numbers in all modes together, the pools are made at once, which makes them quicker to find.
+/// Up to this many modes, or numbers in all modes together, the pools are made at once and are quicker to find.
+const EAGER_MODES: usize = 16;
 const EAGER_NUMBERS: usize = 256;
 
 type Page = Box<[OnceLock<Box<[f64]>>]>;
@@ -44,7 +45,7 @@ impl Kernel {
         let mut graph = owner.graph();
         owner.cache.timed(move || {
             let outputs = outputs(&mut graph);
-            let (tape, shared, modal) = Tape::record(&graph, form, &outputs);
+            let (tape, shared, modal) = Tape::record(&mut graph, form, &outputs);
             let shared = numbers(&shared, |id| graph.known(id).unwrap_or(f64::NAN)).collect();
             let folder = Mutex::new(Interpreter::new(&graph, &modal.iter().map(|entry| entry.0).collect::<Vec<Id>>()));
             drop(graph);
@@ -59,7 +60,7 @@ impl Kernel {
             let mut kernel =
                 Self { body, shared, modal, folder, eager: Vec::new(), pages: vec![OnceLock::new(); pages] };
             let count = owner.model.problem.modes.count();
-            if count * kernel.modal.len() <= EAGER_NUMBERS && pages > 0 {
+            if (count <= EAGER_MODES || count * kernel.modal.len() <= EAGER_NUMBERS) && pages > 0 {
                 kernel.eager = (0..count).flat_map(|mode| kernel.fold(owner, mode)).collect();
             }
             kernel

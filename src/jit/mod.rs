@@ -10,6 +10,7 @@ mod code;
 mod derive;
 mod emit;
 mod kernel;
+mod lanes;
 mod runtime;
 mod soften;
 mod tape;
@@ -24,7 +25,7 @@ pub use cache::CodeCache;
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::model::{Checked, Equations};
 use crate::symbolic::{Depends, Graph, Id};
-use crate::system::{At, Dynamics, Entries, Integrator, Mode, Pure, Sparse, Stepper};
+use crate::system::{At, Dynamics, Entries, Field, Integrator, Mode, Sparse, Stepper};
 use derive::Matrix;
 use kernel::Kernel;
 use soften::Corner;
@@ -55,6 +56,8 @@ pub struct Compiled {
     /// A copy of the model's graph, which grows by each derivative.
     graph: Mutex<Graph>,
     functions: [Function; 3],
+    /// The rates without the cost's.
+    drift: OnceLock<Kernel>,
     pullback: OnceLock<Kernel>,
     path_motion: OnceLock<Kernel>,
     lets: OnceLock<Kernel>,
@@ -95,6 +98,7 @@ impl Compiled {
             cache,
             graph: Mutex::new(graph),
             functions: Default::default(),
+            drift: OnceLock::new(),
             pullback: OnceLock::new(),
             path_motion: OnceLock::new(),
             lets: OnceLock::new(),
@@ -186,6 +190,25 @@ impl Compiled {
     }
 }
 
+/// One mode of a model that is too large for whole sweeps.
+struct Staged<'a> {
+    owner: &'a Compiled,
+    mode: Mode,
+    rates: &'a Kernel,
+}
+
+impl Field for Staged<'_> {
+    #[inline(always)]
+    fn rate(&self, at: At, state: &[f64], out: &mut [f64], _: &mut [f64]) {
+        self.rates.evaluate(self.owner, self.mode, at, state, &[], out);
+    }
+
+    #[inline(always)]
+    fn pullback(&self, at: At, state: &[f64], weights: &[f64], out: &mut [f64], _: &mut [f64]) {
+        self.owner.pullback(self.mode, at, state, weights, out);
+    }
+}
+
 impl Dynamics for Compiled {
     fn values(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
         self.values_kernel(function).evaluate(self, mode, at, state, &[], out);
@@ -211,6 +234,7 @@ impl Dynamics for Compiled {
         self.hessian_kernel(function).evaluate(self, mode, at, state, weights, out);
     }
 
+    #[inline]
     fn pullback(&self, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
         let outputs = |graph: &mut Graph| derive::pullback(graph, &self.equations.rates, self.states());
         self.kernel(&self.pullback, Form::Point, outputs).evaluate(self, mode, at, state, weights, out);
@@ -231,7 +255,10 @@ impl Dynamics for Compiled {
     ) {
         match self.is_small {
             true => self.state_sweep(integrator).sweep(self, mode, times, &[], states),
-            false => stepper.sweep_state(&Pure(self, mode), integrator, times, states),
+            false => {
+                let rates = self.values_kernel(Sparse::Rates);
+                stepper.sweep_state(&Staged { owner: self, mode, rates }, integrator, times, states);
+            }
         }
     }
 
@@ -246,7 +273,10 @@ impl Dynamics for Compiled {
     ) {
         match self.is_small {
             true => self.costate_sweep(integrator).sweep(self, mode, times, states, costates),
-            false => stepper.sweep_costate(&Pure(self, mode), integrator, times, states, costates),
+            false => {
+                let rates = self.kernel(&self.drift, Form::Point, |_| self.equations.rates[..self.states()].into());
+                stepper.sweep_costate(&Staged { owner: self, mode, rates }, integrator, times, states, costates);
+            }
         }
     }
 

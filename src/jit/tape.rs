@@ -25,6 +25,23 @@ pub enum Operand {
     Input(Input),
 }
 
+impl Operand {
+    pub fn result(self) -> Option<usize> {
+        if let Self::Result(place) = self { Some(place as usize) } else { None }
+    }
+
+    /// The next entry of the same array.
+    pub fn neighbour(self) -> Option<Self> {
+        match self {
+            Self::Shared(place) => Some(Self::Shared(place + 1)),
+            Self::Modal(place) => Some(Self::Modal(place + 1)),
+            Self::Input(Input::State(place)) => Some(Self::Input(Input::State(place + 1))),
+            Self::Input(Input::Dual(place)) => Some(Self::Input(Input::Dual(place + 1))),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operator {
     Unary(Unary),
@@ -35,7 +52,12 @@ pub enum Operator {
     Locate(u32),
     Lookup(u32),
     Slope(u32),
-    /// Writes its operand to this output.
+    /// A vector of two numbers. Arithmetic on vectors works lane by lane.
+    Pair,
+    Lane(u8),
+    /// The second lane of one vector, and the first of another.
+    Straddle,
+    /// Writes its operand to this output, and a vector's second lane to the next.
     Store(u32),
 }
 
@@ -56,7 +78,7 @@ pub struct Tape {
 pub type Pool = Vec<(Id, bool)>;
 
 struct Recorder<'a> {
-    graph: &'a Graph,
+    graph: &'a mut Graph,
     uses: FxHashMap<Id, u32>,
     placed: FxHashMap<(Id, bool), Operand>,
     operations: Vec<Operation>,
@@ -66,7 +88,7 @@ struct Recorder<'a> {
 
 impl Tape {
     /// The tape, the shared pool and the modal pool.
-    pub fn record(graph: &Graph, form: Form, outputs: &[Id]) -> (Self, Pool, Pool) {
+    pub fn record(graph: &mut Graph, form: Form, outputs: &[Id]) -> (Self, Pool, Pool) {
         let mut uses: FxHashMap<Id, u32> = FxHashMap::default();
         let moving = graph.reachable(outputs, |id| graph.depends(id, Depends::MOTION));
         for id in moving.iter().flat_map(|&id| graph.node(id).operands()).chain(outputs.iter().copied()) {
@@ -82,9 +104,10 @@ impl Tape {
         };
         if form != Form::Point {
             // The graph's own order interleaves the states' stages, which lets the processor overlap them.
-            let is_kept = |id: &&Id| !matches!(graph.node(**id), Node::Binary(Binary::Mul, ..));
-            for &id in moving.iter().filter(is_kept) {
-                recorder.place(id);
+            for &id in &moving {
+                if !matches!(recorder.graph.node(id), Node::Binary(Binary::Mul, ..)) {
+                    recorder.place(id);
+                }
             }
         }
         for (place, &output) in (0..).zip(outputs) {
@@ -98,6 +121,19 @@ impl Tape {
 
     pub fn operands(&self) -> impl Iterator<Item = Operand> {
         self.operations.iter().flat_map(|operation| operation.operands).flatten()
+    }
+
+    /// How many numbers each operation makes or stores: 1 or 2.
+    pub fn widths(&self) -> Vec<usize> {
+        let mut widths: Vec<usize> = Vec::with_capacity(self.operations.len());
+        for operation in &self.operations {
+            widths.push(match operation.operator {
+                Operator::Pair => 2,
+                Operator::Lane(_) => 1,
+                _ => operation.operands[0].and_then(Operand::result).map_or(1, |source| widths[source]),
+            });
+        }
+        widths
     }
 }
 
@@ -139,8 +175,36 @@ impl Recorder<'_> {
         }))
     }
 
+    /// As `plain_factors`, but two fixed factors in a row become one.
+    fn factors(&mut self, id: Id) -> Option<[(Id, bool); 2]> {
+        let plain = self.plain_factors(id)?;
+        let merged = self.scaled(id).filter(|(inner, _)| self.uses[inner] == 1).and_then(|(inner, outer)| {
+            let (moving, factor) = self.scaled(inner)?;
+            let value =
+                |(id, is_reciprocal): (Id, bool)| Some(self.graph.known(id)?.powi(if is_reciprocal { -1 } else { 1 }));
+            let (a, b) = (value(outer)?, value(factor)?);
+            ((a * b).is_normal() || a == 0.0 || b == 0.0).then_some((moving, outer, factor))
+        });
+        let Some((moving, outer, factor)) = merged else { return Some(plain) };
+        let fixed = match (outer, factor) {
+            ((a, first), (b, second)) if first == second => (self.graph.mul(a, b), first),
+            ((a, false), (b, _)) | ((b, true), (a, _)) => (self.graph.div(a, b), false),
+        };
+        Some([(moving, false), fixed])
+    }
+
+    /// For a product of something that moves with the state or the dual vector, and a fixed factor: those two.
+    fn scaled(&self, id: Id) -> Option<(Id, (Id, bool))> {
+        let [a, b] = self.plain_factors(id)?;
+        let is_scaled = |(moving, fixed): &((Id, bool), (Id, bool))| {
+            self.graph.depends(moving.0, Depends::STATE | Depends::DUAL)
+                && !self.graph.depends(fixed.0, Depends::MOTION)
+        };
+        [(a, b), (b, a)].into_iter().find(is_scaled).map(|(moving, fixed)| (moving.0, fixed))
+    }
+
     /// The factors of a moving product, or of a quotient by something fixed.
-    fn factors(&self, id: Id) -> Option<[(Id, bool); 2]> {
+    fn plain_factors(&self, id: Id) -> Option<[(Id, bool); 2]> {
         match self.graph.node(id) {
             _ if !self.graph.depends(id, Depends::MOTION) => None,
             Node::Binary(Binary::Mul, a, b) => Some([(a, false), (b, false)]),
@@ -155,7 +219,7 @@ impl Recorder<'_> {
         }
     }
 
-    fn lower(&self, id: Id) -> (Operator, [Option<(Id, bool)>; 3]) {
+    fn lower(&mut self, id: Id) -> (Operator, [Option<(Id, bool)>; 3]) {
         if let Some([a, b]) = self.factors(id) {
             return (Operator::Binary(Binary::Mul), [Some(a), Some(b), None]);
         }

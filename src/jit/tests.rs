@@ -2,6 +2,7 @@
 
 mod dual;
 mod formula;
+mod lanes;
 mod lifetime;
 
 use std::fmt::Write;
@@ -213,7 +214,8 @@ fn a_tape_split_into_several_functions_gives_the_same() {
     for seed in 1000..1006 {
         let mut case = Case::new(seed, 150, 3);
         let checked = case.model.checked();
-        let operations = Tape::record(&checked.graph, Form::Point, &checked.equations.rates).0.operations.len();
+        let operations =
+            Tape::record(&mut checked.graph.clone(), Form::Point, &checked.equations.rates).0.operations.len();
         assert!(operations > 2 * super::code::FUNCTION_OPERATIONS, "only {operations} operations");
         compared += case.probes().iter().map(|probe| case.check_kernels(probe)).count();
     }

@@ -3,13 +3,10 @@
 use std::array::from_fn;
 
 use super::blend::Flow;
-use crate::system::{At, Dynamics, Entries, Mode, Sparse};
+use crate::system::{At, Dynamics, Entries, Mode, STAGES, Sparse};
 
 /// The longest extended state that counts as narrow, and the lanes of a vector register.
 pub const NARROW: usize = 8;
-
-/// The most stages that an integrator has.
-pub const STAGES: usize = 4;
 
 /// More than the rates and Jacobian of a narrow model need, so that the last entry stays 0.
 const OUTPUTS: usize = 128;

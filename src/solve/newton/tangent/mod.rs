@@ -1,6 +1,8 @@
 //! Carries the state's sensitivity to a block's unknowns through its steps, and gathers the block's quadratic model.
 
 mod narrow;
+#[cfg(test)]
+mod tests;
 mod wide;
 
 use fearless_simd::{Level, dispatch};

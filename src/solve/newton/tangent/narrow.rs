@@ -5,8 +5,8 @@
 use fearless_simd::{dispatch, f64x8, prelude::*};
 
 use super::{Leg, Tangent};
-use crate::solve::narrow::{NARROW, STAGES, Slopes, head, moved};
-use crate::system::{At, Sparse};
+use crate::solve::narrow::{NARROW, Slopes, head, moved};
+use crate::system::{At, STAGES, Sparse};
 
 /// The blend's derivatives at one stage.
 #[derive(Clone, Copy)]
@@ -88,13 +88,13 @@ impl Tangent<'_> {
                 point[row] = slope[row].mul_add(place * length, now[row]);
             }
             let mut cost_slope = combined(zero, &stage.slopes.gradient, &point);
-            for row in 0..N {
-                slope[row] = combined(zero, &stage.slopes.jacobian[row], &point);
+            for (slope, factors) in slope.iter_mut().zip(&stage.slopes.jacobian) {
+                *slope = combined(zero, factors, &point);
             }
             for (column, push) in (first_column..).zip(&self.pushes[number * terms..][..terms]) {
                 let unit = f64x8::from_slice(simd, &UNITS[NARROW - column..][..NARROW]);
-                for row in 0..N {
-                    slope[row] = unit.mul_add(push.rates[row], slope[row]);
+                for (slope, &rate) in slope.iter_mut().zip(&push.rates) {
+                    *slope = unit.mul_add(rate, *slope);
                 }
                 cost_slope = unit.mul_add(push.rates[N], cost_slope);
                 let cross = combined(zero, &push.gradient, &point);
