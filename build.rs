@@ -1,9 +1,30 @@
-//! Lists the files in `models/`, which `msd example` carries in the binary.
+//! Lists the files in `models/`, which `msd example` carries in the binary, and shortens that binary's start.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
+    link_unwinder_statically();
+    list_models()
+}
+
+/// Loading `libgcc_s` takes a fortieth of a small run. Only a native build with the usual linker is changed.
+fn link_unwinder_statically() {
+    let variable = |name: &str| env::var(name).unwrap_or_default();
+    let is_usual = variable("TARGET") == variable("HOST")
+        && variable("TARGET").ends_with("-linux-gnu")
+        && variable("RUSTC_LINKER").is_empty()
+        && !variable("CARGO_CFG_TARGET_FEATURE").contains("crt-static");
+    let Some(Ok(answer)) = is_usual.then(|| Command::new("cc").arg("-print-file-name=libgcc_eh.a").output()) else {
+        return;
+    };
+    if Path::new(String::from_utf8_lossy(&answer.stdout).trim()).is_file() {
+        println!("cargo::rustc-link-arg-bins=-Wl,--whole-archive,-l:libgcc_eh.a,--no-whole-archive");
+    }
+}
+
+fn list_models() -> io::Result<()> {
     println!("cargo::rerun-if-changed=models");
     let mut names = Vec::new();
     for entry in fs::read_dir("models")? {

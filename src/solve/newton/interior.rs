@@ -111,10 +111,8 @@ impl Step {
         }
         self.to_go.copy_from_slice(&quadratic.gradient);
         self.riccati.solve(quadratic, &mut self.to_go, &mut self.direction);
-        let value = |place: usize| {
-            quadratic.rows[place].value
-                + dot(quadratic.coefficients_of(&quadratic.rows[place]), &self.direction[quadratic.rows[place].first..])
-        };
+        let value =
+            |place: usize| quadratic.rows[place].value + quadratic.along_row(&quadratic.rows[place], &self.direction);
         if !(0..self.values.len()).all(|place| value(place) <= 0.0) {
             return false;
         }
@@ -186,7 +184,7 @@ impl Step {
                     multiplier: pair.multiplier + share * change.multiplier,
                     excess: pair.excess + share * change.excess,
                 };
-                *value += share * dot(quadratic.coefficients_of(row), &self.direction[row.first..]);
+                *value += share * quadratic.along_row(row, &self.direction);
             }
             residual *= 1.0 - share;
         }
@@ -221,21 +219,21 @@ impl Step {
             });
             let multiplier = self.weights[place] * (slack - excess - (pair.excess - self.values[place] - pair.slack));
             *change = Pair { slack, multiplier, excess };
-            add_scaled(&mut self.to_go[row.first..], pair.multiplier + multiplier, quadratic.coefficients_of(row));
+            quadratic.add_row(&mut self.to_go, pair.multiplier + multiplier, row);
         }
         self.riccati.solve(quadratic, &mut self.to_go, &mut self.direction);
-        let mut fastest: f64 = 0.0;
+        // Unlike `f64::max`, this adds one instruction to the chain from row to row.
+        let (mut fastest, larger) = (0.0, |kept: f64, other: f64| if other > kept { other } else { kept });
         for (place, row) in quadratic.rows.iter().enumerate() {
             let (pair, change) = (self.pairs[place], &mut self.moves[place]);
-            change.multiplier +=
-                self.weights[place] * dot(quadratic.coefficients_of(row), &self.direction[row.first..]);
+            change.multiplier += self.weights[place] * quadratic.along_row(row, &self.direction);
             let relative = change.multiplier / pair.multiplier;
             change.slack -= pair.slack * relative;
-            fastest = fastest.max(-relative).max(-change.slack / pair.slack);
+            fastest = larger(larger(fastest, -relative), -change.slack / pair.slack);
             if row.contact.is_some() {
                 let relative = change.multiplier / (penalty - pair.multiplier);
                 change.excess += pair.excess * relative;
-                fastest = fastest.max(relative).max(-change.excess / pair.excess);
+                fastest = larger(larger(fastest, relative), -change.excess / pair.excess);
             }
         }
         1.0 / fastest

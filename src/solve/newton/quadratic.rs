@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Contact;
+use crate::solve::blend::{add_scaled, dot};
 
 #[derive(Clone, Debug, Default)]
 pub struct Block {
@@ -107,6 +108,25 @@ impl Quadratic {
         &self.coefficients[row.coefficients.clone()]
     }
 
+    /// Adds a multiple of a row's coefficients. Most rows bound a single unknown, and need no loop.
+    #[inline(always)]
+    pub fn add_row(&self, to: &mut [f64], factor: f64, row: &Row) {
+        match self.coefficients_of(row) {
+            [only] => to[row.first] += factor * only,
+            several => add_scaled(&mut to[row.first..], factor, several),
+        }
+    }
+
+    /// How much a row's value changes along a direction.
+    #[inline(always)]
+    pub fn along_row(&self, row: &Row, direction: &[f64]) -> f64 {
+        match self.coefficients_of(row) {
+            [only] => only * direction[row.first],
+            several => dot(several, &direction[row.first..]),
+        }
+    }
+
+    #[inline(always)]
     pub fn map_of(&self, block: &Block) -> std::slice::ChunksExact<'_, f64> {
         self.maps[block.map..][..block.outputs * block.width].chunks_exact(block.width.max(1))
     }

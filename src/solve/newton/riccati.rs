@@ -33,6 +33,10 @@ impl Riccati {
                 quadratic.rows[block.rows.clone()].iter().zip(weights.get(block.rows.clone()).unwrap_or(&[]))
             {
                 let (first, coefficients) = (row.first - block.first, quadratic.coefficients_of(row));
+                if let [only] = coefficients {
+                    own[first * (width + 1)] += weight * only * only;
+                    continue;
+                }
                 for (place, &coefficient) in
                     coefficients.iter().enumerate().filter(|(_, coefficient)| **coefficient != 0.0)
                 {
@@ -55,35 +59,49 @@ impl Riccati {
         true
     }
 
-    fn row(&self, block: &Block, row: usize) -> (&[f64], f64) {
-        let entries = &self.factors[block.square + row * block.width..][..=row];
-        (&entries[..row], entries[row])
-    }
-
     /// Writes the minimiser for the linear term `slope`. At each block's inputs, `slope` becomes the cost-to-go's.
     pub fn solve(&self, quadratic: &Quadratic, slope: &mut [f64], out: &mut [f64]) {
         for block in quadratic.blocks.iter().rev() {
-            let (own, later) = slope[block.first..].split_at_mut(block.width);
-            quadratic.map_of(block).zip(&*later).for_each(|(map, &factor)| add_scaled(own, factor, map));
-            for control in (block.inputs..block.width).rev() {
-                let factor = -own[control];
-                add_scaled(own, factor, self.row(block, control).0);
+            match block.width {
+                LANES => self.pull_back(quadratic, block, LANES, slope),
+                width => self.pull_back(quadratic, block, width, slope),
             }
         }
         for block in &quadratic.blocks {
-            let (own, later) = out[block.first..].split_at_mut(block.width);
-            for control in block.inputs..block.width {
-                let (gains, reciprocal) = self.row(block, control);
-                own[control] = -slope[block.first + control] * reciprocal - dot(gains, own);
+            match block.width {
+                LANES => self.push_on(quadratic, block, LANES, slope, out),
+                width => self.push_on(quadratic, block, width, slope, out),
             }
-            quadratic.map_of(block).zip(later).for_each(|(map, next)| *next = dot(map, own));
         }
+    }
+
+    /// `width` is the block's. Most blocks of a small model are full, and with that constant the loops unroll.
+    #[inline(always)]
+    fn pull_back(&self, quadratic: &Quadratic, block: &Block, width: usize, slope: &mut [f64]) {
+        let (own, later) = slope[block.first..].split_at_mut(width);
+        let factors = &self.factors[block.square..][..width * width];
+        quadratic.map_of(block).zip(&*later).for_each(|(map, &factor)| add_scaled(own, factor, &map[..width]));
+        for control in (0..width).rev().take_while(|&control| control >= block.inputs) {
+            let factor = -own[control];
+            add_scaled(own, factor, &factors[control * width..][..control]);
+        }
+    }
+
+    #[inline(always)]
+    fn push_on(&self, quadratic: &Quadratic, block: &Block, width: usize, slope: &[f64], out: &mut [f64]) {
+        let (own, later) = out[block.first..].split_at_mut(width);
+        let (factors, slope) = (&self.factors[block.square..][..width * width], &slope[block.first..][..width]);
+        for control in (0..width).filter(|&control| control >= block.inputs) {
+            let (gains, reciprocal) = factors[control * width..].split_at(control);
+            own[control] = -slope[control] * reciprocal[0] - dot(gains, own);
+        }
+        quadratic.map_of(block).zip(later).for_each(|(map, next)| *next = dot(&map[..width], own));
     }
 
     /// Fills in a block's controls with the best answer to the deviation in its inputs.
     pub fn feedback(&self, block: &Block, deviation: &mut [f64]) {
         for control in block.inputs..block.width {
-            deviation[control] = -dot(self.row(block, control).0, deviation);
+            deviation[control] = -dot(&self.factors[block.square + control * block.width..][..control], deviation);
         }
     }
 
