@@ -75,7 +75,7 @@ def main() -> None:
     print(f"# Benchmark\n\n{processor()}, {os.cpu_count()} cores, {platform.system()}{peer}.")
     print(f"A process's time is the median of {arguments.runs} runs after a first that measures its peak memory;")
     print(f"where that first run takes over {SLOW_SECONDS} s, it is the only one.")
-    print("Times inside a process are divan's medians.")
+    print("Times inside a process are divan's medians; for sweeps, the median of several rounds.")
     with tempfile.TemporaryDirectory() as folder:
         bench = processes.Bench(binary, Path(folder), arguments.runs, arguments.bonmin_seconds)
         for name in chosen:

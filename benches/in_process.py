@@ -1,11 +1,14 @@
 """The section of the benchmark that runs benches/kernels and turns its medians into ratios."""
 
 import re
+import statistics
 import subprocess
 
 from measure import at_least, at_most, build, duration, table
 
 UNITS = {"ps": 1e-12, "ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1, "m": 60}
+# Both sides of a ratio are timed in turn, so that a change in the machine's load falls on both.
+SWEEP_ROUNDS = 9
 
 
 def medians(report: str) -> dict[str, float]:
@@ -23,8 +26,14 @@ def kernels() -> None:
     # The JIT uses every instruction that this processor has, so the Rust beside it may too.
     target = ["--profile", "bench", "--bench", "kernels", "--features", "internals"]
     executable = build("rustc", *target, "--", "-C", "target-cpu=native", target="kernels")
-    report = subprocess.run([executable, "--bench"], stdout=subprocess.PIPE, encoding="utf-8", check=True).stdout
-    seconds = medians(report)
+
+    def run(*filters: str) -> str:
+        command = [executable, "--bench", *filters]
+        return subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8", check=True).stdout
+
+    report = run()
+    rounds = [medians(run("sweeps")) for _ in range(SWEEP_ROUNDS)]
+    seconds = medians(report) | {path: statistics.median(one[path] for one in rounds) for path in rounds[0]}
 
     def compared(first: str, second: str) -> tuple[list[str], float]:
         ratio = seconds[first] / seconds[second]

@@ -295,8 +295,8 @@ impl<'a> Emitter<'a> {
                 self.builder.ins().fdiv(one, power)
             }
             _ => {
-                let (size, zero) = (self.builder.ins().fabs(a), self.builder.ins().f64const(0.0));
-                let is_finite = self.compare(FloatCC::LessThan, size, f64::INFINITY);
+                let (difference, zero) = (self.builder.ins().fsub(a, a), self.builder.ins().f64const(0.0));
+                let is_finite = self.builder.ins().fcmp(FloatCC::Ordered, difference, difference);
                 self.builder.ins().select(is_finite, a, zero)
             }
         }

@@ -182,8 +182,8 @@ impl Recorder<'_> {
             let (moving, factor) = self.scaled(inner)?;
             let value =
                 |(id, is_reciprocal): (Id, bool)| Some(self.graph.known(id)?.powi(if is_reciprocal { -1 } else { 1 }));
-            let (a, b) = (value(outer)?, value(factor)?);
-            ((a * b).is_normal() || a == 0.0 || b == 0.0).then_some((moving, outer, factor))
+            let is_lost = |(a, b): (f64, f64)| a != 0.0 && b != 0.0 && !(a * b).is_normal();
+            (!value(outer).zip(value(factor)).is_some_and(is_lost)).then_some((moving, outer, factor))
         });
         let Some((moving, outer, factor)) = merged else { return Some(plain) };
         let fixed = match (outer, factor) {

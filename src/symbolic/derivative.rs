@@ -42,7 +42,7 @@ impl Graph {
                         );
                         // An inactive branch has adjoint 0, which a NaN slope would spoil.
                         let slope = if in_branch || singular { self.unary(Unary::Finite, slope) } else { slope };
-                        (self.mul(adjoint, slope), matches!(node, Node::Unary(Unary::Finite, _)))
+                        (self.weighted(node, adjoint, slope), matches!(node, Node::Unary(Unary::Finite, _)))
                     }
                 };
                 let entry = adjoints.entry(operand).or_insert((Id::ZERO, false));
@@ -63,6 +63,19 @@ impl Graph {
             self.gradient(weighted, Depends::STATE).into_iter().filter_map(by_number).collect();
         gradient.sort_unstable();
         gradient
+    }
+
+    /// A power's exponent goes with a dual weight, since the terms of a sum of squares then share that product.
+    fn weighted(&mut self, node: Node, adjoint: Id, slope: Id) -> Id {
+        match (node, self.node(slope)) {
+            (Node::Unary(Unary::Power(_), _), Node::Binary(Binary::Mul, factor, rest))
+                if self.literal(factor).is_some() && self.depends(adjoint, Depends::DUAL) =>
+            {
+                let weight = self.mul(factor, adjoint);
+                self.mul(weight, rest)
+            }
+            _ => self.mul(adjoint, slope),
+        }
     }
 
     /// The partial derivative of node `id` with respect to its operand number `place`.
