@@ -54,7 +54,9 @@ fn missing_file_help(path: &Path, error: &io::Error) -> String {
 pub fn decode(bytes: &[u8]) -> String {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     // The decoder first asks the processor for its features, which is slow in a virtual machine.
-    if let Some(text) = std::str::from_utf8(&bytes[mark..]).ok().filter(|_| encoding == UTF_8) {
+    if encoding == UTF_8
+        && let Ok(text) = std::str::from_utf8(&bytes[mark..])
+    {
         return normalise(text);
     }
     normalise(&encoding.decode_without_bom_handling(&bytes[mark..]).0)

@@ -55,8 +55,6 @@ pub struct MachineCode {
     /// Only `drop` touches it. The lock makes the type `Sync`.
     module: Mutex<Option<JITModule>>,
     entries: Vec<Entry>,
-    /// The entry of a `Point` tape that is a single function.
-    only: Option<Entry>,
     form: Form,
     reach: Reach,
 }
@@ -146,7 +144,6 @@ impl MachineCode {
         let mut code = Self {
             module: Mutex::new(None),
             entries: Vec::new(),
-            only: None,
             form: tape.form,
             reach: Reach::of(tape, &widths, scratch),
         };
@@ -168,29 +165,27 @@ impl MachineCode {
             code.entries
                 .push(unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(function)) });
         }
-        code.only = code.entries.first().copied().filter(|_| code.entries.len() == 1 && tape.form == Form::Point);
         Ok(code)
     }
 
     #[inline(always)]
     pub fn evaluate(&self, pools: Pools, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
-        match self.only {
-            Some(entry) => self.call(entry, pools, at, [state, dual], out, &mut []),
-            None => self.evaluate_in_parts(pools, at, state, dual, out),
+        match self.entries[..] {
+            [entry] => self.call(entry, pools, at, [state, dual], out, &mut []),
+            _ => self.evaluate_in_parts(pools, at, state, dual, out),
         }
     }
 
     #[inline(never)]
     fn evaluate_in_parts(&self, pools: Pools, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
         thread_local!(static SCRATCH: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) });
-        assert!(self.form == Form::Point);
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.resize(scratch.len().max(self.reach.scratch), 0.0);
             self.entries.iter().for_each(|&entry| self.call(entry, pools, at, [state, dual], out, scratch));
         });
     }
 
-    /// `entry` is one of `entries`, and the form is `Point`.
+    /// `entry` is one of `entries`.
     #[inline(always)]
     fn call(
         &self,
@@ -203,7 +198,8 @@ impl MachineCode {
     ) {
         let reach = &self.reach;
         assert!(
-            reach.fits(pools)
+            self.form == Form::Point
+                && reach.fits(pools)
                 && state.len() >= reach.state
                 && dual.len() >= reach.dual
                 && out.len() >= reach.out
@@ -241,7 +237,7 @@ impl MachineCode {
 impl Drop for MachineCode {
     fn drop(&mut self) {
         if let Some(module) = self.module.get_mut().ok().and_then(Option::take) {
-            // SAFETY: the only pointers into the module are the entries, which are called through `&self` alone.
+            // SAFETY: the only pointers into the module are in `entries`, which are called through `&self` alone.
             unsafe { module.free_memory() };
         }
     }

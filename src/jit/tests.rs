@@ -2,6 +2,7 @@
 
 mod dual;
 mod formula;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod lanes;
 mod lifetime;
 

@@ -3,10 +3,10 @@
 use std::array::from_fn;
 
 use super::blend::Flow;
-use crate::system::{At, Dynamics, Entries, Mode, STAGES, Sparse};
+use crate::system::{At, Dynamics, Entries, LANES, Mode, STAGES, Sparse};
 
-/// The longest extended state that counts as narrow, and the lanes of a vector register.
-pub const NARROW: usize = 8;
+/// The longest extended state that counts as narrow: it fills one vector register.
+pub const NARROW: usize = LANES;
 
 /// More than the rates and Jacobian of a narrow model need, so that the last entry stays 0.
 const OUTPUTS: usize = 128;

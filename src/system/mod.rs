@@ -17,4 +17,4 @@ pub use peaks::hermite_peak;
 pub use problem::{Previous, Problem, Requirement, Rule, RuleKind, Scope};
 pub use schedule::{Run, Timeline};
 pub use simulate::{Failure, Margin, Sample, Simulation, simulate};
-pub use sweep::{Field, Integrator, Pure, STAGES, Stepper};
+pub use sweep::{Field, Integrator, LANES, Pure, STAGES, Stepper};

@@ -46,8 +46,8 @@ impl<D: Dynamics + ?Sized> Field for Pure<'_, D> {
     }
 }
 
-/// The numbers in one vector. Rows are padded to whole vectors, and start on a cache line.
-const LANES: usize = 8;
+/// The numbers in one vector register, as `f64x8` holds them.
+pub const LANES: usize = 8;
 
 /// As many as the costate's sweep needs.
 const ROWS: usize = 6 + STAGES;
@@ -56,7 +56,7 @@ const ROWS: usize = 6 + STAGES;
 #[derive(Clone)]
 pub struct Stepper {
     width: usize,
-    /// Empty until it is needed, which for a small model is never.
+    /// Empty until it is needed. Its rows are padded to whole vectors, and start on a cache line.
     room: Vec<f64>,
 }
 

@@ -4,10 +4,11 @@ use super::survey::{Shape, Survey};
 use crate::jit::tape::{Operand, Operation, Operator};
 use crate::symbolic::{Binary, Unary};
 
-const FEWEST_TERMS: usize = 8;
-
 /// Running totals in each half. With fewer, each addition waits for the one before.
 const TOTALS: usize = 4;
+
+/// Each total needs a term to start from.
+const FEWEST_TERMS: usize = 2 * TOTALS;
 
 const ADD: Operator = Operator::Binary(Binary::Add);
 const MULTIPLY: Operator = Operator::Binary(Binary::Mul);

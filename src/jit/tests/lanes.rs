@@ -56,7 +56,6 @@ fn outputs(tape: &Tape, [shared, modal]: [usize; 2], cells: usize) -> Vec<f64> {
 }
 
 #[test]
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 fn paired_tapes_equal_scalar_ones() {
     let (mut compared, mut split) = (0, 0);
     for (number, rate) in RATES.iter().enumerate() {
@@ -78,7 +77,6 @@ fn paired_tapes_equal_scalar_ones() {
 }
 
 #[test]
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 fn diffusion_takes_about_half_the_arithmetic() {
     use crate::jit::tape::Operator::{Lane, Pair, Straddle};
     let tapes = tapes(100, RATES[0], COSTS[0]);

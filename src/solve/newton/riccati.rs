@@ -4,9 +4,7 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::quadratic::{Block, Quadratic};
 use crate::solve::blend::{add_scaled, dot};
-
-/// A block up to this wide has each row in one vector register.
-const LANES: usize = 8;
+use crate::system::LANES;
 
 /// For each block a lower triangle: the cost-to-go's Hessian in its inputs, and for each control a row of feedback
 /// gains with the pivot's reciprocal at its end.

@@ -23,9 +23,10 @@ pub(super) struct Push {
     gradient: [f64; NARROW],
 }
 
-/// `sum + factors . rows`
+/// `factors . rows`
 #[inline(always)]
-fn combined<S: Simd, const N: usize>(mut sum: f64x8<S>, factors: &[f64], rows: &[f64x8<S>; N]) -> f64x8<S> {
+fn combined<S: Simd, const N: usize>(simd: S, factors: &[f64], rows: &[f64x8<S>; N]) -> f64x8<S> {
+    let mut sum = f64x8::splat(simd, 0.0);
     for place in 0..N {
         sum = rows[place].mul_add(factors[place], sum);
     }
@@ -87,9 +88,9 @@ impl Tangent<'_> {
             for row in 0..N {
                 point[row] = slope[row].mul_add(place * length, now[row]);
             }
-            let mut cost_slope = combined(zero, &stage.slopes.gradient, &point);
+            let mut cost_slope = combined(simd, &stage.slopes.gradient, &point);
             for (slope, factors) in slope.iter_mut().zip(&stage.slopes.jacobian) {
-                *slope = combined(zero, factors, &point);
+                *slope = combined(simd, factors, &point);
             }
             for (column, push) in (first_column..).zip(&self.pushes[number * terms..][..terms]) {
                 let unit = f64x8::from_slice(simd, &UNITS[NARROW - column..][..NARROW]);
@@ -97,14 +98,14 @@ impl Tangent<'_> {
                     *slope = unit.mul_add(rate, *slope);
                 }
                 cost_slope = unit.mul_add(push.rates[N], cost_slope);
-                let cross = combined(zero, &push.gradient, &point);
+                let cross = combined(simd, &push.gradient, &point);
                 add_outer(&mut square, unit, cross);
                 add_outer(&mut square, cross, unit);
             }
             for row in 0..N {
                 next[row] = slope[row].mul_add(share * length, next[row]);
                 let factors: [f64; N] = std::array::from_fn(|other| stage.hessian[row.max(other)][row.min(other)]);
-                add_outer(&mut square, point[row], combined(zero, &factors, &point));
+                add_outer(&mut square, point[row], combined(simd, &factors, &point));
             }
             cost = cost_slope.mul_add(share * length, cost);
         }
