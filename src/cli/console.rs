@@ -35,6 +35,17 @@ pub fn diagnose(diagnostics: &[Diagnostic]) {
     }
 }
 
+/// Prints clap's help or usage error. Clap's own printing has another rule for colour than the rest of `msd`.
+pub fn print_clap(message: &clap::Error) -> io::Result<()> {
+    let styled = message.render();
+    let text = |screen: Screen| if screen.has_colour { styled.ansi().to_string() } else { styled.to_string() };
+    if message.use_stderr() {
+        io::stderr().write_all(text(error_screen()).as_bytes())
+    } else {
+        io::stdout().write_all(text(output_screen()).as_bytes())
+    }
+}
+
 /// Prints a command's result, and gives `exit` unless that fails.
 pub fn finish(text: &str, exit: Exit) -> Exit {
     conclude(io::stdout().write_all(text.as_bytes()), exit)

@@ -71,10 +71,10 @@ fn fail(diagnostics: &[Diagnostic], wants_json: bool) -> Exit {
 
 /// Clap hands back `--help` and `--version` as errors too.
 fn refuse(error: &clap::Error) -> Exit {
+    let written = console::print_clap(error);
     if !error.use_stderr() {
-        return console::conclude(error.print(), Exit::Valid);
+        return console::conclude(written, Exit::Valid);
     }
-    let _ = error.print();
     if !std::env::args_os().any(|argument| argument == "--json") {
         return Exit::Usage;
     }

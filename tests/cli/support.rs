@@ -55,7 +55,7 @@ impl Folder {
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command.current_dir(&self.0).env("MSD", MSD).env("TERM", "xterm");
-        for variable in ["COLUMNS", "NO_COLOR", "CLICOLOR", "CLICOLOR_FORCE"] {
+        for variable in ["COLUMNS", "NO_COLOR"] {
             command.env_remove(variable);
         }
         command

@@ -31,8 +31,16 @@ fn interrupt(folder: &Folder, arguments: &str) -> Ran {
 #[test]
 fn a_terminal_gets_colour_unless_it_is_refused() {
     let folder = Folder::with_model(TANK);
+    let settings = [
+        ("", true),
+        ("NO_COLOR=", true),
+        ("NO_COLOR=1", false),
+        ("TERM=dumb", false),
+        // Left to itself, clap colours any terminal once `CI` is set.
+        ("TERM=dumb CI=true", false),
+    ];
     for arguments in ["run model.msd", "run missing.msd", "run --gap x", "--help"] {
-        for (setting, has_colour) in [("", true), ("NO_COLOR=", true), ("NO_COLOR=1", false), ("TERM=dumb", false)] {
+        for (setting, has_colour) in settings {
             let shown =
                 Ran::from(on_terminal(&folder, &format!("{setting} \"$MSD\" {arguments}")).output().unwrap()).stdout;
             let is_colour =
