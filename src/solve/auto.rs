@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::armijo::best_constant;
 use super::mesh::Mesh;
-use super::relax::{ABOUT_ZERO, Relaxation, cells_of, relax};
+use super::relax::{Relaxation, cells_of, relax};
 use super::search::{Beam, Candidate, MANY_EVENTS, Plan, Rounding, Rules, Search};
 use super::task::Task;
 use super::verify::{Verified, verify};
@@ -129,7 +129,8 @@ fn from_relaxation(task: &Task, mut relaxation: Relaxation, constant: &Timeline)
     {
         outcome.status = Status::Stalled;
     }
-    if outcome.status == Status::Stalled {
+    // In an unstable system any plain rounding escapes, which explains only a wide miss.
+    if outcome.status == Status::Stalled && (!relaxation.is_unstable || outcome.gap().is_none_or(|gap| gap > 0.1)) {
         let follower =
             Rounding::new(task, &relaxation).plan(task, 16, 0).timeline(&task.problem.modes, task.problem.horizon);
         outcome.obstacle = [&follower, constant].into_iter().find_map(|schedule| task.verify(schedule).err());
@@ -160,7 +161,7 @@ fn might_beat(task: &Task, relaxation: &Relaxation, start: &Timeline, best: &Ver
 /// excess of a schedule with a handful of switches if that is less.
 fn aim(search: &mut Search, rounding: &Rounding) -> (f64, Option<Candidate>) {
     let (size, spread) = (search.floor.abs(), search.relaxation.spread);
-    if size > ABOUT_ZERO * spread {
+    if !search.relaxation.is_about_zero(spread) {
         search.aim(size);
         return (size, None);
     }
@@ -172,7 +173,7 @@ fn aim(search: &mut Search, rounding: &Rounding) -> (f64, Option<Candidate>) {
         .filter(|first| first.merit.is_feasible())
         .map_or(f64::INFINITY, |first| first.merit.cost - search.floor);
     let spread = spread.min(100.0 * excess.max(1e-5 * spread));
-    let scale = if size > ABOUT_ZERO * spread { size } else { spread };
+    let scale = if search.relaxation.is_about_zero(spread) { spread } else { size };
     // Where the rules already stop the chatter, their best schedule is wanted and not merely a small cost.
     search.aim(if search.rules.limit_chatter() { size.max(1e-6 * scale) } else { scale });
     (scale, first.filter(|_| search.rules.are_idle()))
@@ -271,9 +272,17 @@ pub fn under_rules(
     let counts = [events, events + 2, events.saturating_sub(2)].into_iter().take(if effort < 0.5 { 1 } else { 3 });
     let rounded = counts.flat_map(|events| [0, 1].map(|variant| rounding.plan(task, events, variant))).collect();
     best = search.better(search.best_of(rounded, best.as_ref()), best);
+    // The beam ranks by a slope alone, so in an unstable system its number of switches is no guide.
+    if search.relaxation.is_unstable && !search.rules.are_idle() && effort >= 0.5 {
+        let ladder = std::iter::successors(Some(8), |events| Some(events * 3 / 2).filter(|&next| next <= MANY_EVENTS));
+        let mut rounded: Vec<Plan> = ladder.map(|events| rounding.plan(task, events, 0)).collect();
+        rounded.dedup_by_key(|plan| plan.events.len());
+        best = search.better(search.best_of(rounded, best.as_ref()), best);
+    }
     let is_open = |best: &Candidate| best.merit.is_feasible() && !search.meets_target(best) && !search.rules.are_idle();
-    if let Some(seed) = best.clone().filter(is_open) {
-        best = search.better(best, search.grow(rounding, Some(seed), usize::MAX));
+    // With none, every plan so far has blown up, and one with more switches may not.
+    if best.as_ref().map_or(!search.rules.are_idle(), is_open) {
+        best = search.better(best.clone(), search.grow(rounding, best, usize::MAX));
     }
     let descend = |best: Candidate| {
         let moves = 64.0 * effort * (100.0 / best.plan.events.len() as f64).min(1.0);

@@ -44,6 +44,12 @@ impl Trajectory {
         other.states[..points * other.width].clone_into(&mut self.states);
     }
 
+    pub fn truncate(&mut self, steps: usize) {
+        self.times.truncate(steps + 1);
+        self.modes.truncate(steps);
+        self.states.truncate((steps + 1) * self.width);
+    }
+
     /// Goes on from the last point to the horizon.
     pub fn follow(&mut self, task: &Task, mesh: &Mesh, schedule: &Timeline, stepper: &mut Stepper) {
         let before = self.steps();
@@ -181,6 +187,13 @@ impl Trajectory {
             rows.iter().skip(state).step_by(self.width).fold(0.0, |size: f64, value| size.max(value.abs()))
         };
         (0..self.width - 1).any(|state| size(early, state) > 0.0 && size(late, state) > 1e3 * size(early, state))
+    }
+
+    /// The cost if its rises and falls did not cancel.
+    pub fn gross_cost(&self) -> f64 {
+        let so_far = |point: usize| self.state(point)[self.width - 1];
+        let running: f64 = (0..self.steps()).map(|step| (so_far(step + 1) - so_far(step)).abs()).sum();
+        running + (self.cost - so_far(self.steps())).abs()
     }
 
     /// For each state: how far it ranges, and its largest size, while it stays finite.

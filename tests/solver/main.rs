@@ -15,5 +15,6 @@ mod replan;
 mod stiff;
 mod stopping;
 mod units;
+mod unstable;
 mod work;
 mod zones;

@@ -32,3 +32,18 @@ fn perfect_tracking_under_a_dwell_gets_the_least_ripple() {
     let bound = 10.0 * 0.05f64.powi(2) / 3.0 + 0.3 * 0.1f64.powi(2) / 3.0;
     Cases::default().check("triangle wave", text, || no_worse(solve(text)?.cost(), bound, GAP));
 }
+
+#[test]
+fn a_short_transient_in_a_long_horizon_is_not_about_zero() {
+    // Going from 1 to 0 costs 1/3, and staying there within 0.1% of that would take over 15,000 switches.
+    let solution = solve("state x = 1\nswitch u in {-1, 1}\nx' = u\ncost x^2\nhorizon 100").unwrap();
+    assert_eq!(solution.status(), Status::Stalled);
+    assert!(solution.cost() < 1.0, "{}", solution.cost());
+}
+
+#[test]
+fn gains_and_losses_that_cancel_are_about_zero() {
+    let solution = solve("state x = 1\nswitch u in {-1, 1}\nx' = u\ncost x^2 - 0.1111\nhorizon 3").unwrap();
+    assert_eq!(solution.status(), Status::Solved);
+    assert!(solution.cost() < 1e-3 && solution.switches() < 50, "{} in {}", solution.cost(), solution.switches());
+}

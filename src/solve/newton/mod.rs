@@ -84,6 +84,8 @@ pub struct Goal {
     pub relative: f64,
     /// Stop early once the cost clearly will not fall below this.
     pub hopeless_above: f64,
+    /// But not within this many iterations.
+    pub patience: usize,
     /// Even then, go on until the requirements are met.
     pub must_mend: bool,
     /// A guess at the first step's gain, if the start is known to be near.
@@ -214,7 +216,7 @@ impl Newton {
             }
             let cost = program.merit().cost;
             let to_come = if was_damped || share < 1.0 || step.was_convexified { 10.0 } else { 1.0 } * promised.abs();
-            let may_stop = iteration > 0 && (!goal.must_mend || program.merit().is_feasible());
+            let may_stop = iteration >= goal.patience && (!goal.must_mend || program.merit().is_feasible());
             if may_stop && cost - to_come > goal.hopeless_above {
                 break;
             }

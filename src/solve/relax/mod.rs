@@ -2,6 +2,7 @@
 //! its shares are rounded to them, and its costate guides the search.
 
 mod cell;
+mod growth;
 mod program;
 mod refine;
 mod sharpen;
@@ -24,8 +25,10 @@ use refine::Gains;
 const ACCURACY: f64 = 0.06;
 /// Costs below this share of the spread between schedules are not told from 0.
 const NEGLIGIBLE: f64 = 1e-6;
-/// A relaxed cost below this share of the spread is about zero.
-pub const ABOUT_ZERO: f64 = 1e-4;
+/// A relaxed cost below this share of the spread is small. It may be about zero, or the spread may be inflated.
+const SMALL: f64 = 1e-4;
+/// Feedback on a plan takes a sweep for each state, so larger models go without.
+const TRACKED_WIDTH: usize = 32;
 /// Enough to tell local optima apart.
 const ROUGHLY: Accuracy = Accuracy { state: 3e-3, cost: None };
 
@@ -45,6 +48,8 @@ pub struct Relaxation {
     pub yardstick: Yardstick,
     /// About how much the cost differs between poor and good schedules.
     pub spread: f64,
+    /// Errors grow too much for a plan to stay near the trajectory without feedback.
+    pub is_unstable: bool,
     /// What the corners were softened by.
     pub widths: Vec<f64>,
 }
@@ -67,7 +72,15 @@ fn descend(
     newton.minimise(
         task,
         relaxing,
-        Goal { tolerance, relative, hopeless_above: f64::INFINITY, must_mend: true, expected, iterations: 80 },
+        Goal {
+            tolerance,
+            relative,
+            hopeless_above: f64::INFINITY,
+            patience: 0,
+            must_mend: true,
+            expected,
+            iterations: 80,
+        },
     )
 }
 
@@ -208,6 +221,7 @@ fn settle(
             trust = (2.0 * (before.cost - relaxing.now.merit.cost) / gains.total()).clamp(0.1, 2.0);
         }
     }
+    let is_unstable = task.width() <= TRACKED_WIDTH && growth::is_unstable(task, &relaxing.now);
     let Relaxing { now, costates, duals, yardstick, .. } = relaxing;
     Ok(Relaxation {
         cells: now.cells,
@@ -219,6 +233,7 @@ fn settle(
         duals,
         yardstick,
         spread,
+        is_unstable,
         widths: task.widths.into(),
     })
 }
@@ -226,6 +241,13 @@ fn settle(
 impl Relaxation {
     pub fn allowed_error(&self, task: &Task) -> f64 {
         allowed_error(task, self.merit.cost, self.spread)
+    }
+
+    /// Whether the cost is no use as a scale beside this spread. One that is merely small, such as a short transient's
+    /// in a long horizon, still is; unless it is small because gains and losses cancel.
+    pub fn is_about_zero(&self, spread: f64) -> bool {
+        let size = self.merit.cost.abs();
+        size <= NEGLIGIBLE * spread || size <= (SMALL * spread).min(0.1 * self.trajectory.gross_cost())
     }
 
     /// Solves again from other cells, such as those of a schedule that has beaten this relaxation.

@@ -4,7 +4,7 @@ use super::cell::Cell;
 use super::program::Relaxing;
 use super::refine::Gains;
 use super::spread::local_spread;
-use super::{ABOUT_ZERO, Coarse, ROUGHLY, Relaxation, allowed_error, descend, settle};
+use super::{Coarse, ROUGHLY, Relaxation, SMALL, allowed_error, descend, settle};
 use crate::solve::Refusal;
 use crate::solve::mesh::{Mesh, breaks, cell_edges};
 use crate::solve::newton::{Newton, Program};
@@ -15,6 +15,8 @@ use crate::system::{Modes, Timeline};
 const FIRST_CELLS: usize = 24;
 /// Further starts, when the first ones do not agree.
 const EXTRA_STARTS: u64 = 8;
+/// The pieces in which one start takes on the horizon.
+const LENGTHENINGS: usize = 12;
 
 fn first_edges(task: &Task, mesh: &Mesh) -> Vec<f64> {
     let count = (mesh.steps() / 4).clamp(FIRST_CELLS, if task.width() > 12 { FIRST_CELLS } else { 4 * FIRST_CELLS });
@@ -88,6 +90,22 @@ fn carried_over(task: &Task, mesh: &Mesh, earlier: &Relaxation, elapsed: f64) ->
     edges.windows(2).map(cell).collect()
 }
 
+/// Solves over ever more of the horizon, each time from the last solution. A start that is fixed beforehand lets an
+/// unstable system fall, and the optimum nearest to that is a fallen one.
+fn lengthened<'a>(task: &'a Task<'a>, mesh: &Mesh, even: &[Cell]) -> Option<Coarse<'a>> {
+    let (mut coarse, mut cells) = (None::<Coarse>, Vec::new());
+    for more in even.chunks(even.len().div_ceil(LENGTHENINGS)) {
+        cells.extend_from_slice(more);
+        let longer = Coarse::from(task, coarse.as_ref().map_or(mesh, |coarse| &coarse.mesh), cells, None, None);
+        if !longer.merit().cost.is_finite() || task.stop().is_some() {
+            return None;
+        }
+        cells = longer.relaxing.now.cells.clone();
+        coarse = Some(longer);
+    }
+    coarse
+}
+
 /// None if no start has a finite trajectory. `constant` is the best constant schedule, with its cost.
 pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result<Option<Relaxation>, Refusal> {
     let modes = &task.problem.modes;
@@ -156,6 +174,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
         });
         let starts = (0..count).map(|seed| scattered(task, &edges, seed)).chain(searched).collect();
         solved.extend(task.map(starts, solve).into_iter().flatten());
+        solved.extend((task.width() <= 24).then(|| lengthened(task, mesh, &even(&edges))).flatten());
     }
     let Coarse { relaxing, mesh, ending, spread } = solved.swap_remove(best(&solved));
     let cost = relaxing.now.merit.cost;
@@ -164,7 +183,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
     }
     let sizes = [constant.1 - cost, spread, cost.abs()];
     let mut spread = sizes.into_iter().find(|size| size.is_normal() && *size > 0.0).unwrap_or(1.0);
-    if cost.abs() < ABOUT_ZERO * spread {
+    if cost.abs() < SMALL * spread {
         spread = local_spread(task, &relaxing.now.trajectory).map_or(spread, |local| local.min(spread));
     }
     settle(task, mesh, relaxing, ending.converged, spread).map(Some)
@@ -173,7 +192,7 @@ pub fn relax(task: &Task, mesh: &mut Mesh, constant: &(Timeline, f64)) -> Result
 /// In an unstable system the starts cost vastly more than the optimum, and a tolerance taken from them stops too early.
 fn tamed<'a>(task: &'a Task<'a>, mut coarse: Coarse<'a>) -> Coarse<'a> {
     for _ in 0..4 {
-        let seems_zero = coarse.merit().cost.abs() < ABOUT_ZERO * coarse.spread;
+        let seems_zero = coarse.merit().cost.abs() < SMALL * coarse.spread;
         let local = seems_zero.then(|| local_spread(task, &coarse.relaxing.now.trajectory)).flatten();
         let Some(local) = local.filter(|&local| local < 0.01 * coarse.spread) else { break };
         coarse = Coarse::from(task, &coarse.mesh, coarse.relaxing.now.cells, Some(local), None);

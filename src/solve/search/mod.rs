@@ -11,6 +11,7 @@ mod round;
 mod rules;
 mod thin;
 mod timing;
+mod track;
 
 use rustc_hash::FxHashSet;
 
@@ -107,6 +108,7 @@ impl<'a> Search<'a> {
     /// candidate to fall back on, only once it meets the requirements.
     pub fn retime(&self, plan: Plan, near: Option<&Candidate>, hopeless_above: f64) -> Option<Candidate> {
         let mut retiming = Retiming::new(self, plan, near.map_or(&self.relaxation.duals, |near| &near.duals).prices())?;
+        retiming.track(near.map_or(&self.relaxation.trajectory, |near| &near.trajectory));
         self.converge(&mut Newton::default(), &mut retiming, self.tolerance, (hopeless_above, near.is_none()));
         Some(retiming.now).filter(|found| found.merit.cost.is_finite())
     }
@@ -124,6 +126,8 @@ impl<'a> Search<'a> {
                 tolerance,
                 relative: tolerance / self.tolerance * 0.01 * self.task.gap.clamp(1e-7, 1e-3),
                 hopeless_above,
+                // Until feedback has tamed an unstable system's costates, the steps promise too little.
+                patience: if self.relaxation.is_unstable { 4 } else { 1 },
                 must_mend,
                 expected: Some(excess),
                 iterations: 60 + self.task.problem.jumps.len().min(60),
@@ -135,8 +139,12 @@ impl<'a> Search<'a> {
     /// The candidate retimed closely, on a finer mesh if one is given. Feedback carries it across, since in an unstable
     /// system the same times would lead elsewhere.
     pub fn polish(&self, candidate: &Candidate, finer: Option<&Mesh>, tolerance: f64) -> Option<Candidate> {
+        if let Some(finer) = finer.filter(|_| self.relaxation.is_unstable) {
+            return Self { mesh: finer.clone(), ..self.clone() }.polish(candidate, None, tolerance);
+        }
         let (mut retiming, mut newton) =
             (Retiming::new(self, candidate.plan.clone(), candidate.duals.clone())?, Newton::default());
+        retiming.track(&candidate.trajectory);
         if let Some(finer) = finer {
             newton.steer(&mut retiming, self.tolerance, |retiming| retiming.set_mesh(finer));
         }

@@ -8,6 +8,7 @@ use super::contacts::{EventSite, Motion};
 use super::plan::{Event, Plan, without_run};
 use super::rules::SHORTEST_RUN;
 use super::timing::{Link, Timing};
+use super::track::Tracking;
 use crate::solve::blend::dot;
 use crate::solve::mesh::Mesh;
 use crate::solve::newton::{Costates, Duals, Merit, Program, Quadratic, Step, Tangent, block_room};
@@ -99,20 +100,36 @@ impl<'a> Retiming<'a> {
         self.mesh = if points.len() < 4 { Cow::Borrowed(mesh) } else { Cow::Owned(mesh.with_points(points)) };
     }
 
+    /// In an unstable system, takes the times that keep the plan near `reference`, if they are better.
+    pub fn track(&mut self, reference: &Trajectory) {
+        if !self.search.relaxation.is_unstable {
+            return;
+        }
+        let tracking = Tracking { task: self.search.task, mesh: &self.mesh, plan: &self.now.plan, reference };
+        let Some(times) = tracking.times(&self.timing) else { return };
+        self.follow(times);
+        if self.trial.merit.beats(&self.now.merit, 0.0) {
+            self.accept();
+        }
+    }
+
     /// Goes on from another plan, with its times made valid. False if they cannot be.
-    fn adopt(&mut self, mut plan: Plan) -> bool {
+    fn adopt(&mut self, plan: Plan) -> bool {
         let Some(timing) = self.search.rules.timing(&plan) else { return false };
-        self.times = plan.events.iter().map(|event| event.time).collect();
-        let tolerance = self.tolerance();
-        timing.project(&mut self.times, tolerance);
-        std::mem::swap(&mut self.now.plan, &mut plan);
-        self.timing = timing;
+        (self.now.plan, self.timing) = (plan, timing);
         // The contacts' event numbers belong to the old plan.
         self.now.duals.path.iter_mut().for_each(|contact| contact.event = None);
-        self.restart();
-        self.finish(Vec::from_iter(0..self.times.len()), self.now.plan.first);
+        self.follow(self.now.plan.events.iter().map(|event| event.time).collect());
         self.accept();
         true
+    }
+
+    /// Makes the trial the plan at valid times near these.
+    fn follow(&mut self, mut times: Vec<f64>) {
+        self.timing.project(&mut times, self.tolerance());
+        self.times = times;
+        self.restart();
+        self.finish(Vec::from_iter(0..self.times.len()), self.now.plan.first);
     }
 
     fn tolerance(&self) -> f64 {
@@ -189,7 +206,14 @@ impl<'a> Retiming<'a> {
                 }
             }
         }
-        has_dropped && self.adopt(Plan::of_lanes(&problem.modes, &lanes))
+        if !has_dropped {
+            return false;
+        }
+        // Even a vanished run can be what held an unstable system.
+        let before = self.search.relaxation.is_unstable.then(|| self.now.trajectory.clone());
+        let is_adopted = self.adopt(Plan::of_lanes(&problem.modes, &lanes));
+        before.iter().for_each(|before| self.track(before));
+        is_adopted
     }
 
     /// Blocks start on points of the mesh, midway between two events.

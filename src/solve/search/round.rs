@@ -15,6 +15,8 @@ pub struct Rounding<'a> {
     cells: Vec<Cell>,
     /// For each group, how much its debts count against the threshold.
     urgencies: Vec<f64>,
+    /// Then retiming cannot be left to mend a run that is far too long.
+    is_unstable: bool,
 }
 
 impl<'a> Rounding<'a> {
@@ -44,7 +46,13 @@ impl<'a> Rounding<'a> {
             urgencies.iter_mut().for_each(|urgency| *urgency = (*urgency / largest).max(0.3));
         }
         let rules = Rules::new(task.problem, &task.problem.rules);
-        let mut rounding = Self { rules, floors: Vec::new(), cells: sharpened(task, relaxation), urgencies };
+        let mut rounding = Self {
+            rules,
+            floors: Vec::new(),
+            cells: sharpened(task, relaxation),
+            urgencies,
+            is_unstable: relaxation.is_unstable,
+        };
         rounding.floors = (0..modes.groups.len()).map(|group| rounding.floor(task, group)).collect();
         rounding
     }
@@ -139,9 +147,16 @@ impl<'a> Rounding<'a> {
                     .iter()
                     .map(|debt| shares.iter().find(|share| share.option == debt.0).map_or(0.0, |share| share.weight)),
             );
+            // Time given to an option that has no share any more is never taken back.
+            let is_spent = |option: usize| {
+                shares.len() > 1
+                    && cell.weight(group, option) == 0.0
+                    && debts.iter().all(|debt| debt.0 != option || debt.1 <= 0.0)
+            };
             if lane.is_empty() {
                 start(lane, 0.0, shares[if variant % 2 == 1 { shares.len() - 1 } else { 0 }].option);
             } else if !found.allows(lane[lane.len() - 1].1, cell.start, cell.end)
+                || self.is_unstable && is_spent(lane[lane.len() - 1].1)
                 || variant % 2 == 1 && cell.start == cells[0].start && -slack > 2.0 * threshold
             {
                 let active = lane[lane.len() - 1].1;

@@ -1,0 +1,32 @@
+//! Whether small errors grow so much along a trajectory that a plan needs feedback to stay near it.
+
+use super::program::Blending;
+use crate::solve::blend::Flow;
+use crate::solve::task::Task;
+use crate::system::Stepper;
+
+/// Newton's method copes by itself with less growth than this.
+const UNSTABLE: f64 = 100.0;
+/// An oscillation passes through 0, so sizes are compared between this many stretches and not between points.
+const STRETCHES: usize = 8;
+
+/// Sweeps back a costate that no cost drives. It grows as errors do forward in time. Each state's entry is compared
+/// with itself, so units do not matter.
+pub fn is_unstable(task: &Task, Blending { cells, trajectory, .. }: &Blending) -> bool {
+    let (width, steps) = (trajectory.width, trajectory.steps());
+    let (mut costates, mut stepper) = (vec![0.0; trajectory.states.len()], Stepper::new(width - 1));
+    // Uneven, so that no symmetry hides a direction.
+    (0..width - 1).for_each(|state| costates[steps * width + state] = 2.0 + (state as f64).sin());
+    trajectory.sweep_back(0..steps, &mut costates, |cell, times, states, costates| {
+        Flow::of(task, &cells[cell].blend(&task.problem.modes)).sweep_costate(times, states, costates, &mut stepper);
+    });
+    task.count_sweep(steps);
+    (0..width - 1).any(|state| {
+        let size = |rows: &[f64]| rows.chunks(width).fold(0.0, |size: f64, row| size.max(row[state].abs()));
+        let mut least = f64::INFINITY;
+        costates.rchunks(width * (steps + 1).div_ceil(STRETCHES)).map(size).any(|size| {
+            least = least.min(size);
+            size > UNSTABLE * least
+        })
+    })
+}
