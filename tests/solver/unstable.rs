@@ -52,7 +52,7 @@ fn holding_a_plant_that_has_settled_for_longer_costs_next_to_nothing() {
 #[test]
 fn a_cap_is_kept_where_every_coarse_schedule_escapes_to_infinity() {
     let mut cases = Cases::default();
-    for (values, horizon) in [("-1, 1", 11), ("-1, 0.3, 1", 6)] {
+    for (values, horizon) in [("-1, 1", 12), ("-1, 0.3, 1", 6)] {
         let text = format!(
             "state x = 0.17\nswitch u in {{{values}}}\nx' = 1.45 * x + 1.3 * u + 0.3 * x^3
              cost (x - 0.25)^2\nmax_switches 40\nhorizon {horizon}"
@@ -60,6 +60,15 @@ fn a_cap_is_kept_where_every_coarse_schedule_escapes_to_infinity() {
         // Each period of a triangle wave takes two switches, and its mean square is a twelfth of its height's.
         let (drift, length): (f64, f64) = (1.45 * 0.25 + 0.3 * 0.25f64.powi(3), horizon.into());
         let height = length / 20.0 / (1.0 / (1.3 + drift) + 1.0 / (1.3 - drift));
-        cases.check(values, &text, || no_worse(solved_cost(&text)?, length * height.powi(2) / 12.0, 0.02));
+        let bound = length * height.powi(2) / 12.0;
+        cases.check(&format!("{values} for {horizon}"), &text, || no_worse(solved_cost(&text)?, bound, 0.0));
     }
+}
+
+#[test]
+fn rounding_uses_the_whole_of_a_cap() {
+    // The beam's own best starts with `u = -1`, and costs 2% more.
+    let text = "state x = 0.17\nswitch u in {-1, 1}\nx' = 1.45 * x + 1.3 * u + 0.3 * x^3
+                cost (x - 0.25)^2\nmax_switches 40\nhorizon 11";
+    no_worse(solved_cost(text).unwrap(), 0.094267, GAP).unwrap();
 }

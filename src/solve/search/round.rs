@@ -8,6 +8,9 @@ use crate::solve::relax::{Cell, Relaxation, sharpened};
 use crate::solve::task::Task;
 use crate::system::Sparse;
 
+/// The ratio between the thresholds that are first tried against the rules.
+const STRIDE: f64 = 1.3;
+
 pub struct Rounding<'a> {
     rules: Rules<'a>,
     /// For each group, the lowest threshold that suits its rules.
@@ -61,10 +64,12 @@ impl<'a> Rounding<'a> {
         if self.rules.are_idle() {
             return 0.0;
         }
-        let finer = std::iter::successors(Some(task.problem.horizon), |threshold| Some(threshold / 1.3)).take(36);
-        let suiting =
-            finer.take_while(|&threshold| !self.rules.is_too_busy(group, &self.lane(task, group, threshold, 0)));
-        suiting.last().unwrap_or(task.problem.horizon)
+        let suits = |threshold: &f64| !self.rules.is_too_busy(group, &self.lane(task, group, *threshold, 0));
+        let finer = std::iter::successors(Some(task.problem.horizon), |threshold| Some(threshold / STRIDE)).take(36);
+        let Some(rough) = finer.take_while(suits).last() else { return task.problem.horizon };
+        // A whole stride would leave up to a quarter of a cap unused.
+        let strides = std::iter::successors(Some(STRIDE.sqrt()), |stride| Some(stride.sqrt())).take(6);
+        strides.fold(rough, |floor, stride| Some(floor / stride).filter(suits).unwrap_or(floor))
     }
 
     /// A plan with at most `events` events if there is one, and else the coarsest. Each `variant` starts its
