@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::diagnostic::{Code, Diagnostic, Span, counted, rounded, short};
 use crate::limits;
 use crate::model::Checked;
-use crate::solve::{Outcome, Refusal, Status};
+use crate::solve::{Outcome, Refusal, Shortfall, Status};
 use crate::system::{Breach, Failure, Finding, Margin, Modes, Problem, Requirement};
 
 /// Breaches listed for one rule.
@@ -120,25 +120,27 @@ impl Findings<'_> {
                 rounded(100.0 * gap, 3),
                 short(100.0 * outcome.wanted_gap)
             );
-            let help = match outcome.schedule.runs().len() {
-                _ if gap > 0.1 => {
-                    "the schedule is valid, but far from the best; if the system is unstable, shorten the horizon, or else give a start with `--initial`"
-                }
-                ..100 => "the schedule is valid and its cost verified; accept it with a wider `--gap`",
-                _ => {
-                    "only faster switching would come closer; state what the equipment allows with `min_dwell` or `switch_cost`, or give a wider `--gap`"
-                }
-            };
-            let mut missed = Diagnostic::new(Code::GapNotReached, message).advise(help);
-            for obstacle in outcome.obstacle.iter().flat_map(|failure| self.of_refusal(&failure.clone().into())) {
-                let advice = obstacle.help().unwrap_or_default();
-                missed = missed
-                    .advise(format!("a better schedule could not be simulated: {}; {advice}", obstacle.message()));
-                missed = obstacle.labels().iter().fold(missed, |missed, (span, label)| missed.at(*span, label));
-            }
-            found.push(missed);
+            let shortfall = outcome.shortfall.as_ref().unwrap_or(&Shortfall::Slight);
+            found.push(self.with_cause(Diagnostic::new(Code::GapNotReached, message), shortfall));
         }
         self.attached(found)
+    }
+
+    fn with_cause(&self, missed: Diagnostic, shortfall: &Shortfall) -> Diagnostic {
+        match shortfall {
+            Shortfall::Slight => missed.advise("the schedule is valid and its cost verified; accept it with a wider `--gap`"),
+            Shortfall::Ripple => missed.advise(
+                "only faster switching would come closer; state what the equipment allows with `min_dwell` or `switch_cost`, or give a wider `--gap`",
+            ),
+            Shortfall::Wide => missed.advise(
+                "the schedule is valid, but far from the best; if the system is unstable, shorten the horizon, or else give a start with `--initial`",
+            ),
+            Shortfall::Obstacle(failure) => self.of_refusal(&failure.clone().into()).iter().fold(missed, |missed, obstacle| {
+                let (cause, advice) = (obstacle.message(), obstacle.help().unwrap_or_default());
+                let missed = missed.advise(format!("a better schedule could not be simulated: {cause}; {advice}"));
+                obstacle.labels().iter().fold(missed, |missed, (span, label)| missed.at(*span, label))
+            }),
+        }
     }
 
     pub fn of_refusal(&self, refusal: &Refusal) -> Vec<Diagnostic> {

@@ -9,7 +9,7 @@ use super::search::{Beam, Candidate, MANY_EVENTS, Plan, Rounding, Rules, Search}
 use super::task::Task;
 use super::verify::{Verified, verify};
 use super::{Outcome, Refusal, Status};
-use super::{corners, fallback};
+use super::{corners, fallback, shortfall};
 use crate::system::{Sparse, Timeline};
 
 /// The first mesh has at least this many steps.
@@ -129,11 +129,8 @@ fn from_relaxation(task: &Task, mut relaxation: Relaxation, constant: &Timeline)
     {
         outcome.status = Status::Stalled;
     }
-    // In an unstable system any plain rounding escapes, which explains only a wide miss.
-    if outcome.status == Status::Stalled && (!relaxation.is_unstable || outcome.gap().is_none_or(|gap| gap > 0.1)) {
-        let follower =
-            Rounding::new(task, &relaxation).plan(task, 16, 0).timeline(&task.problem.modes, task.problem.horizon);
-        outcome.obstacle = [&follower, constant].into_iter().find_map(|schedule| task.verify(schedule).err());
+    if outcome.status == Status::Stalled {
+        outcome.shortfall = Some(shortfall::of(task, &relaxation, &outcome, constant));
     }
     outcome.relaxation = Some(Arc::new(relaxation));
     Ok(outcome)

@@ -14,6 +14,7 @@ mod outcome;
 mod relax;
 mod search;
 mod shifted;
+mod shortfall;
 mod task;
 mod threads;
 mod tradeoff;
@@ -22,6 +23,7 @@ mod verify;
 
 pub use outcome::{Outcome, Progress, Refusal, Status, Tradeoff, TradeoffPoint, Work};
 pub use relax::Relaxation;
+pub use shortfall::Shortfall;
 pub use task::{Observer, Request};
 
 use crate::settings::Method;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Relaxation;
+use super::{Relaxation, Shortfall};
 use crate::diagnostic::Span;
 use crate::system::{Failure, Simulation, Timeline};
 
@@ -85,8 +85,8 @@ pub struct Outcome {
     pub work: Work,
     /// With `Infeasible`: rules that no schedule keeps together, and the time past which none gets.
     pub contradiction: Option<(Vec<Span>, f64)>,
-    /// With `Stalled`: why a schedule that follows the relaxation cannot be simulated.
-    pub obstacle: Option<Failure>,
+    /// With `Stalled`: why the gap is missed.
+    pub shortfall: Option<Shortfall>,
     pub relaxation: Option<Arc<Relaxation>>,
 }
 

@@ -239,7 +239,7 @@ impl<'a> Task<'a> {
             history: self.shared.history.lock().unwrap_or_else(PoisonError::into_inner).clone(),
             work: self.work(),
             contradiction: None,
-            obstacle: None,
+            shortfall: None,
             relaxation: None,
         }
     }

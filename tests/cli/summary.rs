@@ -50,6 +50,17 @@ fn the_gap_is_worded_with_care() {
 }
 
 #[test]
+fn a_wide_gap_is_put_down_to_ripple_only_where_more_switches_help() {
+    let run = |start: f64, rate: &str, horizon: f64| {
+        let text =
+            format!("state x = {start}\nswitch u in {{-1, 1}}\nx' = {rate}\ncost (x - 0.15)^2\nhorizon {horizon}");
+        Folder::with_model(&text).msd("run model.msd").exits(0).prints("stalled")
+    };
+    run(0.21, "1.3 * (x + u) + 0.3 * x^3", 9.0).complains("only faster switching would come closer");
+    run(0.5, "x + u", 40.0).complains("if the system is unstable");
+}
+
+#[test]
 fn no_line_is_wider_than_a_narrow_terminal() {
     let folder = Folder::with_example("heated_rod");
     folder.write("model.msd", TANK.replace('x', "液位_of_the_tank_with_a_long_name"));
