@@ -1,29 +1,32 @@
 //! What the benchmarks need of the crate's insides. None of it is promised.
 
 use crate::Model;
-use crate::system::{Dynamics, Integrator, Stepper};
+use crate::integrate::Stepper;
+use crate::system::{Dynamics, Integrator, Mode};
 
 /// A model's compiled RK4 sweeps in one mode. A row holds the states and then the cost, or the costates and then a 1.
 pub struct Sweeps<'a> {
     model: &'a Model,
-    mode: usize,
+    mode: Mode,
     stepper: Stepper,
 }
 
 impl<'a> Sweeps<'a> {
     /// For the last named mode, with each switch at its last value.
     pub fn in_last_mode(model: &'a Model) -> Self {
-        Self { model, mode: model.problem.modes.count() - 1, stepper: Stepper::new(model.problem.states()) }
+        let modes = &model.problem.modes;
+        let mode = modes.of_options(modes.groups.iter().map(|group| group.options.len() - 1));
+        Self { model, mode, stepper: Stepper::new(model.problem.states()) }
     }
 
     /// Fills in a row for each time from the first.
     pub fn state(&mut self, times: &[f64], states: &mut [f64]) {
-        self.model.compiled.sweep_state(self.mode, Integrator::Rk4, times, states, &mut self.stepper);
+        self.stepper.state(&*self.model.compiled, self.mode, Integrator::Rk4, times, states);
     }
 
     /// Fills in a row for each time from the last.
     pub fn costate(&mut self, times: &[f64], states: &[f64], costates: &mut [f64]) {
-        self.model.compiled.sweep_costate(self.mode, Integrator::Rk4, times, states, costates, &mut self.stepper);
+        self.stepper.costate(&*self.model.compiled, self.mode, Integrator::Rk4, times, states, costates);
     }
 }
 

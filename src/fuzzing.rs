@@ -6,10 +6,11 @@ use std::sync::{Arc, LazyLock};
 use crate::Model;
 use crate::diagnostic::{Diagnostic, Source};
 use crate::input::{Fit, decode, read_schedule};
+use crate::integrate::Stepper;
 use crate::model::read_rows;
 use crate::report::derivatives;
 use crate::symbolic::Notation;
-use crate::system::{Dynamics, Integrator, Sparse, Stepper, check_rules};
+use crate::system::{Dynamics, Integrator, Sparse, check_rules};
 
 /// Larger models would only make the fuzzer slow.
 const COMPILED_OPERATIONS: usize = 3000;
@@ -47,8 +48,8 @@ pub fn model(bytes: &[u8]) {
     let (mode, times) = (problem.modes.first_allowed(), [0.0, 1e-3 * problem.horizon]);
     let mut states = [&problem.initial_state[..], &[0.0]].concat().repeat(2);
     let (mut costates, mut stepper) = (vec![1.0; states.len()], Stepper::new(problem.states()));
-    compiled.sweep_state(mode, Integrator::Euler, &times, &mut states, &mut stepper);
-    compiled.sweep_costate(mode, Integrator::Euler, &times, &states, &mut costates, &mut stepper);
+    stepper.state(&**compiled, mode, Integrator::Euler, &times, &mut states);
+    stepper.costate(&**compiled, mode, Integrator::Euler, &times, &states, &mut costates);
     let mut out = vec![0.0; 2 * (problem.path.len() + problem.end.len()) + 1];
     for function in [Sparse::Path, Sparse::End] {
         compiled.values(function, mode, Default::default(), &states, &mut out);
@@ -79,9 +80,9 @@ pub fn schedule(bytes: &[u8]) {
             Ok((schedule, _)) => {
                 let runs = schedule.runs();
                 assert!(runs[0].start == 0.0 && schedule.horizon() == 10.0);
-                assert!(runs.iter().all(|run| run.start < run.end && run.mode < 4));
+                assert!(runs.iter().all(|run| run.start < run.end && MODEL.problem.modes.is_ever_allowed(run.mode)));
                 assert!(runs.windows(2).all(|pair| pair[0].end == pair[1].start && pair[0].mode != pair[1].mode));
-                check_rules(&MODEL.problem, &schedule);
+                check_rules(&MODEL.problem, &MODEL.problem.plan(schedule));
             }
             Err(diagnostic) => inspect(&diagnostic),
         }

@@ -32,13 +32,16 @@ mod api;
 pub mod benching;
 mod cli;
 mod diagnostic;
+mod editor;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod fuzzing;
 mod input;
+mod integrate;
 mod jit;
 mod limits;
 mod model;
+mod optimise;
 mod report;
 mod settings;
 mod solve;

@@ -53,8 +53,11 @@ pub struct Settings {
 impl Settings {
     pub(crate) const NUMBERS: [&str; 8] =
         ["gap", "time_limit", "threads", "alpha", "beta", "eta", "iterations", "step"];
-    pub(crate) const WORDS: [(&str, [&str; 2]); 3] =
-        [("method", ["auto", "armijo"]), ("select", ["steepest", "leftmost"]), ("integrator", ["euler", "rk4"])];
+    pub(crate) const WORDS: [(&str, &[&str]); 3] = [
+        ("method", &["auto", "armijo"]),
+        ("select", &["steepest", "leftmost"]),
+        ("integrator", &["euler", "rk4", "implicit"]),
+    ];
 
     /// `value`, or the range that the setting `name` allows.
     pub(crate) fn in_range(name: &str, value: f64) -> Result<f64, &'static str> {
@@ -93,6 +96,7 @@ impl Settings {
             "steepest" => self.select = Some(Select::Steepest),
             "leftmost" => self.select = Some(Select::Leftmost),
             "euler" => self.integrator = Some(Integrator::Euler),
+            "implicit" => self.integrator = Some(Integrator::Implicit),
             _ => self.integrator = Some(Integrator::Rk4),
         }
     }

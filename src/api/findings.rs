@@ -35,6 +35,11 @@ pub fn describe_breach(modes: &Modes, breach: &Breach) -> String {
         Finding::Forbidden { variable, from, to } => {
             format!("`{}` follows `{}` at t = {time}", value(variable, to), value(variable, from))
         }
+        Finding::OutOfSequence { digit } => format!("`{}` comes out of order at t = {time}", value(0, digit)),
+        Finding::ChangeBetweenSlots => {
+            format!("the schedule changes at t = {time}, which is {size} from a slot's edge")
+        }
+        Finding::InputMovesInSlot { input } => format!("input {} changes within a slot at t = {time}", input + 1),
         Finding::Barred => format!("a barred value is used for {size} from t = {time}"),
     }
 }

@@ -59,7 +59,7 @@ impl Solution {
 
     /// How many changes the schedule makes. Two switches that change at once make two.
     pub fn switches(&self) -> usize {
-        self.problem.changes(&self.outcome.schedule)
+        self.problem.changes(&self.outcome.plan.schedule)
     }
 
     /// The schedule from 0 to the horizon, with no gap and no two equal neighbours.
@@ -71,7 +71,7 @@ impl Solution {
             mode: modes.named().map(|named| named.label(named.digit(mode))),
             switches: modes.switches().map(|switch| (switch.name.clone(), switch.values[switch.digit(mode)])).collect(),
         };
-        self.outcome.schedule.runs().iter().map(stretch).collect()
+        self.outcome.plan.schedule.runs().iter().map(stretch).collect()
     }
 
     /// The state at the horizon.

@@ -9,7 +9,7 @@ use super::{Model, Solution};
 use crate::diagnostic::{Code, Diagnostic, Error};
 use crate::settings::Settings;
 use crate::solve::{self, Observer, Outcome, Progress, Refusal, Request, Tradeoff};
-use crate::system::{Dynamics, Problem, Timeline};
+use crate::system::{Dynamics, Plan, Problem};
 
 #[derive(Clone, Copy)]
 enum Subject<'a> {
@@ -23,7 +23,7 @@ enum Subject<'a> {
 pub struct Solver<'a> {
     subject: Subject<'a>,
     settings: Settings,
-    start: Option<Timeline>,
+    start: Option<Plan>,
     warm: Option<(&'a Solution, f64)>,
     observer: Option<Observer<'a>>,
     cancel: Option<&'a AtomicBool>,
@@ -67,8 +67,8 @@ impl<'a> Solver<'a> {
         Self { cancel: Some(flag), ..self }
     }
 
-    pub(crate) fn start_from(self, schedule: Option<Timeline>) -> Self {
-        Self { start: schedule, ..self }
+    pub(crate) fn start_from(self, plan: Option<Plan>) -> Self {
+        Self { start: plan, ..self }
     }
 
     /// Finds a schedule. Stopping at a limit, or with no valid schedule, is a [`crate::Status`] and not an error.
@@ -77,8 +77,8 @@ impl<'a> Solver<'a> {
     }
 
     /// The verified cost and the broken rules of a given schedule.
-    pub(crate) fn assess(&self, schedule: Timeline) -> Result<Solution, Error> {
-        self.run(|request| solve::assess(request, schedule))
+    pub(crate) fn assess(&self, plan: Plan) -> Result<Solution, Error> {
+        self.run(|request| solve::assess(request, plan))
             .map(|(outcome, problem)| self.solution(outcome, problem, false))
     }
 
@@ -95,6 +95,10 @@ impl<'a> Solver<'a> {
     }
 
     fn solution(&self, outcome: Outcome, problem: Arc<Problem>, was_searched: bool) -> Solution {
+        let problem = match problem.decided(&outcome.plan) {
+            std::borrow::Cow::Owned(decided) => Arc::new(decided),
+            std::borrow::Cow::Borrowed(_) => problem.clone(),
+        };
         Solution { diagnostics: self.findings(&problem).of_outcome(&outcome, was_searched), outcome, problem }
     }
 
@@ -120,7 +124,9 @@ impl<'a> Solver<'a> {
             }
         };
         let warm = self.warm.filter(|(earlier, _)| earlier.problem.modes.has_options_of(&problem.modes));
-        let shifted = warm.map(|(earlier, elapsed)| earlier.outcome.schedule.shifted(elapsed, problem.horizon));
+        let shifted = warm.map(|(earlier, elapsed)| {
+            earlier.outcome.plan.translated(&earlier.problem.modes, &problem.modes).shifted(elapsed, problem.horizon)
+        });
         let result = work(Request {
             dynamics,
             problem: &problem,

@@ -99,10 +99,10 @@ impl Dynamics for Adapter<'_> {
         match function {
             Sparse::Rates => {
                 out[..=states].fill(0.0);
-                self.system.rates(mode, &state[..states], &mut out[..=states]);
+                self.system.rates(mode.index(), &state[..states], &mut out[..=states]);
             }
             Sparse::End => out[0] = self.end(state).0,
-            Sparse::Path => {}
+            Sparse::Path | Sparse::Start => {}
         }
     }
 
@@ -110,7 +110,7 @@ impl Dynamics for Adapter<'_> {
         match function {
             Sparse::Rates => &self.full,
             Sparse::End => &self.full[..self.states()],
-            Sparse::Path => &[],
+            Sparse::Path | Sparse::Start => &[],
         }
     }
 
@@ -121,10 +121,10 @@ impl Dynamics for Adapter<'_> {
             Sparse::Rates => {
                 let out = &mut out[states + 1..][..self.full.len()];
                 out.fill(0.0);
-                self.system.jacobian(mode, &state[..states], out);
+                self.system.jacobian(mode.index(), &state[..states], out);
             }
             Sparse::End => out[1..=states].copy_from_slice(&self.end(state).1),
-            Sparse::Path => {}
+            Sparse::Path | Sparse::Start => {}
         }
     }
 
@@ -136,9 +136,9 @@ impl Dynamics for Adapter<'_> {
         let states = self.states();
         let mut dense = self.zeros(states);
         match function {
-            Sparse::Rates => self.system.hessian(mode, &state[..states], &weights[..=states], &mut dense),
+            Sparse::Rates => self.system.hessian(mode.index(), &state[..states], &weights[..=states], &mut dense),
             Sparse::End => dense = self.end(state).2.iter().map(|entry| weights[0] * entry).collect(),
-            Sparse::Path => return,
+            Sparse::Path | Sparse::Start => return,
         }
         out.iter_mut()
             .zip(&self.lower)
@@ -148,7 +148,7 @@ impl Dynamics for Adapter<'_> {
     fn pullback(&self, mode: Mode, _: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
         let states = self.states();
         let mut dense = self.zeros(states + 1);
-        self.system.jacobian(mode, &state[..states], &mut dense);
+        self.system.jacobian(mode.index(), &state[..states], &mut dense);
         for (column, out) in out[..states].iter_mut().enumerate() {
             *out = dense.chunks(states).zip(weights).map(|(row, weight)| weight * row[column]).sum();
         }

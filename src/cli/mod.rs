@@ -1,14 +1,19 @@
 //! The `msd` command: it reads arguments, calls the library, and sends what [`crate::report`] makes to its place.
 
 mod arguments;
+mod command;
 mod console;
+mod editor;
 mod example;
+mod exit;
 mod explain;
+mod export;
 mod folder;
 mod inspect;
 mod progress;
 mod render;
 mod solve;
+mod sweep;
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -20,16 +25,8 @@ use crate::diagnostic::{Code, Diagnostic, Error, Source};
 use crate::input::{read_file, read_stream};
 use crate::report::json;
 use crate::{Model, limits};
-use arguments::{Arguments, Command};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Exit {
-    Valid = 0,
-    Mistake = 1,
-    Usage = 2,
-    NoSchedule = 3,
-    Interrupted = 130,
-}
+use command::{Arguments, Command};
+use exit::Exit;
 
 /// Runs `msd` on this process's arguments. It is public for the binary alone.
 pub fn command_line() -> ExitCode {
@@ -47,6 +44,10 @@ fn dispatch(command: &Command) -> Exit {
         Command::Check(check) => (Ok(inspect::check(check)), check.common.json),
         Command::Derive(derive) => (inspect::derive(derive), derive.subject.common.json),
         Command::Tradeoff(tradeoff) => (solve::tradeoff(tradeoff), tradeoff.subject.common.json),
+        Command::Sweep(sweep) => (sweep::run(sweep), sweep.subject.common.json),
+        Command::Export(export) => (export::run(export), export.subject.common.json),
+        Command::Fmt(format) => (editor::format(format), false),
+        Command::Lsp(serve) => (editor::serve(serve), false),
         Command::Example { name: None } => (Ok(example::list()), false),
         Command::Example { name: Some(name) } => (example::write(name), false),
         Command::Completions { shell } => (Ok(completions(*shell)), false),

@@ -30,7 +30,10 @@ pub fn run(arguments: &Run) -> Result<Exit, Error> {
     let defaults = &model.checked().solver;
     let initial = arguments.initial.as_ref().or(defaults.initial.as_ref());
     let (start, cut) = initial.map(|path| schedule(path, &model, Fit::Stretch)).transpose()?.unzip();
-    let solver = Solver::new(&model).settings(arguments.settings()).start_from(start).cancel_on(interruption());
+    let solver = Solver::new(&model)
+        .settings(arguments.settings())
+        .start_from(start.map(|start| model.problem.plan(start)))
+        .cancel_on(interruption());
     let started = Instant::now();
     let mut solution = progress::watched(solver, |solver| solver.solve())?;
     solution.diagnostics.extend(cut.flatten());
@@ -46,7 +49,7 @@ pub fn simulate(arguments: &Simulate) -> Result<Exit, Error> {
     let model = open(subject)?;
     let (given, cut) = schedule(&arguments.schedule, &model, Fit::Cover)?;
     let started = Instant::now();
-    let mut solution = Solver::new(&model).assess(given)?;
+    let mut solution = Solver::new(&model).assess(model.problem.plan(given))?;
     solution.diagnostics.extend(cut);
     let report = Report::new(&model, &solution, Seconds::since(started, &model), false);
     Ok(deliver(&report, subject, arguments.out.as_deref()))

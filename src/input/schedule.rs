@@ -84,7 +84,7 @@ fn csv_rows(source: &Arc<Source>, modes: &Modes) -> Result<Vec<Row>, Diagnostic>
     let row = |(row, start): (usize, f64)| Row {
         start,
         end: ends.as_ref().map(|ends| ends[row]),
-        mode: 0,
+        mode: Mode::FIRST,
         span: sheet.span(row, names.len()),
     };
     let mut rows: Vec<Row> = starts.into_iter().enumerate().map(row).collect();
@@ -96,7 +96,8 @@ fn csv_rows(source: &Arc<Source>, modes: &Modes) -> Result<Vec<Row>, Diagnostic>
                 Some(values) => variable.digit_of(values[place]),
                 None => named_digit(variable, cell),
             };
-            row.mode += variable.stride * digit.ok_or_else(|| unknown(variable, cell, sheet.span(place, column)))?;
+            row.mode =
+                variable.with_digit(row.mode, digit.ok_or_else(|| unknown(variable, cell, sheet.span(place, column)))?);
         }
         // Headers match in any letter case, so switches `a` and `A` could both find one column.
         let span = sheet.span(0, column);
@@ -191,8 +192,11 @@ fn reason(error: &serde_json::Error) -> String {
 fn mode_of(entry: &Entry, modes: &Modes, span: Span) -> Result<Mode, Diagnostic> {
     let name = entry.mode.as_deref().unwrap_or("");
     let mut mode = match modes.named() {
-        Some(named) => named.labels.iter().position(|label| label == name).ok_or_else(|| unknown(named, name, span))?,
-        None if name.is_empty() => 0,
+        Some(named) => named.with_digit(
+            Mode::FIRST,
+            named.labels.iter().position(|label| label == name).ok_or_else(|| unknown(named, name, span))?,
+        ),
+        None if name.is_empty() => Mode::FIRST,
         None => {
             let message = format!("the model has no mode `{}`", clipped(name));
             return Err(mistake(
@@ -214,7 +218,7 @@ fn mode_of(entry: &Entry, modes: &Modes, span: Span) -> Result<Mode, Diagnostic>
             return Err(mistake(format!("this entry gives `{}` no value", switch.name), span, "this one", help));
         };
         let digit = value.as_f64().and_then(|value| switch.digit_of(value));
-        mode += switch.stride * digit.ok_or_else(|| unknown(switch, &value.to_string(), span))?;
+        mode = switch.with_digit(mode, digit.ok_or_else(|| unknown(switch, &value.to_string(), span))?);
     }
     Ok(mode)
 }

@@ -8,14 +8,11 @@ use super::tape::{Form, Operand, Pool, Tape};
 use crate::symbolic::{Graph, Id, Interpreter, Point};
 use crate::system::{At, Mode};
 
-/// Modal pools are kept in pages of this many modes, so that unvisited combinations cost nothing.
+/// The pools of the first so many modes that a model meets are found quickest. The others are kept in pages of this
+/// many, so that modes which a kernel never sees cost little.
 const PAGE: usize = 64;
 
-/// Up to this many modes, or numbers in all modes together, the pools are made at once and are quicker to find.
-const EAGER_MODES: usize = 16;
-const EAGER_NUMBERS: usize = 256;
-
-type Page = Box<[OnceLock<Box<[f64]>>]>;
+type Page = [OnceLock<Box<[f64]>>; PAGE];
 
 enum Body {
     Code(Arc<MachineCode>),
@@ -30,13 +27,16 @@ pub struct Kernel {
     /// What depends on the switches alone is worked out once for each mode, outside the loops.
     modal: Pool,
     folder: Mutex<Interpreter>,
-    /// Each mode's pool in turn, if they are few.
-    eager: Vec<f64>,
-    pages: Vec<OnceLock<Page>>,
+    first: Box<Page>,
+    later: boxcar::Vec<OnceLock<Box<Page>>>,
 }
 
 fn numbers(pool: &Pool, value: impl Fn(Id) -> f64) -> impl Iterator<Item = f64> {
     pool.iter().map(move |&(id, is_reciprocal)| if is_reciprocal { 1.0 / value(id) } else { value(id) })
+}
+
+fn page() -> Box<Page> {
+    Box::new([const { OnceLock::new() }; PAGE])
 }
 
 impl Kernel {
@@ -56,14 +56,7 @@ impl Kernel {
                 true => Body::Fixed(tape.operands().collect()),
                 false => owner.cache.code(tape).map_or(Body::Refused, Body::Code),
             };
-            let pages = if modal.is_empty() { 0 } else { owner.model.problem.modes.count().div_ceil(PAGE) };
-            let mut kernel =
-                Self { body, shared, modal, folder, eager: Vec::new(), pages: vec![OnceLock::new(); pages] };
-            let count = owner.model.problem.modes.count();
-            if (count <= EAGER_MODES || count * kernel.modal.len() <= EAGER_NUMBERS) && pages > 0 {
-                kernel.eager = (0..count).flat_map(|mode| kernel.fold(owner, mode)).collect();
-            }
-            kernel
+            Self { body, shared, modal, folder, first: page(), later: boxcar::Vec::new() }
         })
     }
 
@@ -74,7 +67,7 @@ impl Kernel {
 
     #[inline(always)]
     fn eager_pool(&self, mode: Mode) -> Option<&[f64]> {
-        self.eager.get(mode * self.modal.len()..(mode + 1) * self.modal.len())
+        self.first.get(mode.index())?.get().map(|pool| &**pool)
     }
 
     #[inline(always)]
@@ -84,9 +77,17 @@ impl Kernel {
 
     #[inline(never)]
     fn paged(&self, owner: &Compiled, mode: Mode) -> &[f64] {
-        self.pages.get(mode / PAGE).map_or(&[][..], |page| {
-            page.get_or_init(|| vec![OnceLock::new(); PAGE].into())[mode % PAGE].get_or_init(|| self.fold(owner, mode))
-        })
+        let page = match (mode.index() / PAGE).checked_sub(1) {
+            None => &self.first,
+            Some(_) if self.modal.is_empty() => return &[],
+            Some(place) => loop {
+                match self.later.get(place) {
+                    Some(slot) => break slot.get_or_init(page),
+                    None => self.later.push(OnceLock::new()),
+                };
+            },
+        };
+        page[mode.index() % PAGE].get_or_init(|| self.fold(owner, mode))
     }
 
     #[cold]

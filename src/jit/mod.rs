@@ -25,7 +25,7 @@ pub use cache::CodeCache;
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::model::{Checked, Equations};
 use crate::symbolic::{Depends, Graph, Id};
-use crate::system::{At, Dynamics, Entries, Field, Integrator, Mode, Sparse, Stepper};
+use crate::system::{At, Dynamics, Entries, Integrator, Mode, Sparse};
 use derive::Matrix;
 use kernel::Kernel;
 use soften::Corner;
@@ -55,15 +55,13 @@ pub struct Compiled {
     pub cache: Arc<CodeCache>,
     /// A copy of the model's graph, which grows by each derivative.
     graph: Mutex<Graph>,
-    functions: [Function; 3],
-    /// The rates without the cost's.
-    drift: OnceLock<Kernel>,
+    functions: [Function; 4],
     pullback: OnceLock<Kernel>,
     path_motion: OnceLock<Kernel>,
     lets: OnceLock<Kernel>,
     corner_arguments: OnceLock<Kernel>,
-    state_sweeps: [OnceLock<Kernel>; 2],
-    costate_sweeps: [OnceLock<Kernel>; 2],
+    state_sweeps: [OnceLock<Kernel>; 3],
+    costate_sweeps: [OnceLock<Kernel>; 3],
     is_small: bool,
 }
 
@@ -98,7 +96,6 @@ impl Compiled {
             cache,
             graph: Mutex::new(graph),
             functions: Default::default(),
-            drift: OnceLock::new(),
             pullback: OnceLock::new(),
             path_motion: OnceLock::new(),
             lets: OnceLock::new(),
@@ -190,25 +187,6 @@ impl Compiled {
     }
 }
 
-/// One mode of a model that is too large for whole sweeps.
-struct Staged<'a> {
-    owner: &'a Compiled,
-    mode: Mode,
-    rates: &'a Kernel,
-}
-
-impl Field for Staged<'_> {
-    #[inline(always)]
-    fn rate(&self, at: At, state: &[f64], out: &mut [f64], _: &mut [f64]) {
-        self.rates.evaluate(self.owner, self.mode, at, state, &[], out);
-    }
-
-    #[inline(always)]
-    fn pullback(&self, at: At, state: &[f64], weights: &[f64], out: &mut [f64], _: &mut [f64]) {
-        self.owner.pullback(self.mode, at, state, weights, out);
-    }
-}
-
 impl Dynamics for Compiled {
     fn values(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
         self.values_kernel(function).evaluate(self, mode, at, state, &[], out);
@@ -245,21 +223,11 @@ impl Dynamics for Compiled {
         self.kernel(&self.path_motion, Form::Point, outputs).evaluate(self, mode, at, state, velocity, out);
     }
 
-    fn sweep_state(
-        &self,
-        mode: Mode,
-        integrator: Integrator,
-        times: &[f64],
-        states: &mut [f64],
-        stepper: &mut Stepper,
-    ) {
-        match self.is_small {
-            true => self.state_sweep(integrator).sweep(self, mode, times, &[], states),
-            false => {
-                let rates = self.values_kernel(Sparse::Rates);
-                stepper.sweep_state(&Staged { owner: self, mode, rates }, integrator, times, states);
-            }
+    fn sweep_state(&self, mode: Mode, integrator: Integrator, times: &[f64], states: &mut [f64]) -> bool {
+        if self.is_small {
+            self.state_sweep(integrator).sweep(self, mode, times, &[], states);
         }
+        self.is_small
     }
 
     fn sweep_costate(
@@ -269,15 +237,11 @@ impl Dynamics for Compiled {
         times: &[f64],
         states: &[f64],
         costates: &mut [f64],
-        stepper: &mut Stepper,
-    ) {
-        match self.is_small {
-            true => self.costate_sweep(integrator).sweep(self, mode, times, states, costates),
-            false => {
-                let rates = self.kernel(&self.drift, Form::Point, |_| self.equations.rates[..self.states()].into());
-                stepper.sweep_costate(&Staged { owner: self, mode, rates }, integrator, times, states, costates);
-            }
+    ) -> bool {
+        if self.is_small {
+            self.costate_sweep(integrator).sweep(self, mode, times, states, costates);
         }
+        self.is_small
     }
 
     fn corners(&self) -> usize {

@@ -10,8 +10,9 @@ use std::fmt::Write;
 
 use super::tape::{Form, Tape};
 use crate::Model;
+use crate::integrate::Stepper;
 use crate::symbolic::{Graph, Id, Interpreter, Notation, Point, Printer};
-use crate::system::{At, Dynamics, Integrator, Mode, Sparse, Stepper};
+use crate::system::{At, Dynamics, Integrator, Mode, Sparse};
 use dual::{Dual, INPUTS, STATES};
 use formula::{DECLARATIONS, Formula, Place, Random};
 
@@ -68,6 +69,7 @@ impl Case {
     }
 
     fn probes(&mut self) -> Vec<Probe> {
+        let modes = self.model.problem.modes.allowed();
         let probe = |mode: Mode| {
             let time = self.random.between(0.0, 1.0);
             let state = std::array::from_fn(|_| self.random.between(-1.5, 1.5));
@@ -75,7 +77,7 @@ impl Case {
             let (rates, size) = self.truth(mode, time, state)?;
             Some(Probe { mode, at: At { time, phase: time }, state, weights, rates, size })
         };
-        (0..6).filter_map(probe).collect()
+        modes.into_iter().filter_map(probe).collect()
     }
 
     #[track_caller]
@@ -168,8 +170,8 @@ impl Case {
         let (mut states, mut costates) = ([f64::NAN; 4 * WIDTH], [f64::NAN; 4 * WIDTH]);
         states[..WIDTH].copy_from_slice(&[&probe.state[..], &[0.25]].concat());
         costates[3 * WIDTH..].copy_from_slice(&[&probe.weights[..STATES], &[1.0]].concat());
-        compiled.sweep_state(probe.mode, integrator, &times, &mut states, &mut stepper);
-        compiled.sweep_costate(probe.mode, integrator, &times, &states, &mut costates, &mut stepper);
+        stepper.state(&**compiled, probe.mode, integrator, &times, &mut states);
+        stepper.costate(&**compiled, probe.mode, integrator, &times, &states, &mut costates);
         let compared = (0..3).filter_map(|step| {
             let row = |rows: &[f64], number: usize| rows[number * WIDTH..][..WIDTH].to_vec();
             let (end, size) = self.step(probe.mode, integrator, &times[step..], &row(&states, step))?;
@@ -258,8 +260,8 @@ fn a_printed_formula_parses_back_to_the_same_values() {
         let reread = Model::from_text(&text).unwrap_or_else(|error| panic!("{error}\n{text}"));
         let lets = &reread.checked().lets;
         let printed: Vec<Id> = lets[lets.len() - roots.len()..].iter().map(|(_, id)| *id).collect();
-        // Odd modes are the second named mode, whose formulas are not the ones printed.
-        for probe in probes.iter().filter(|probe| probe.mode % 2 == 0) {
+        // The formulas of the second named mode are not the ones printed.
+        for probe in probes.iter().filter(|probe| case.model.problem.modes.variables[0].digit(probe.mode) == 0) {
             let found = case.interpret(&reread.checked().graph, &printed, probe);
             case.agree(&text, &found, &case.interpret(&graph, &roots, probe), probe.size);
             compared += 1;

@@ -103,7 +103,7 @@ impl Expander<'_> {
         }
         let graph = &self.graph;
         let mut readings = FxHashMap::default();
-        for combination in problem.modes.combinations(&problem.modes.members(variables_of(graph, root))) {
+        for combination in problem.modes.combinations(&variables_of(graph, root)) {
             let controls = problem.modes.controls(combination);
             let mut times = vec![0.0, problem.horizon];
             for &step in &turning {

@@ -128,9 +128,20 @@ impl Expander<'_> {
         let on_state = |operand: Id| self.graph.depends(operand, Depends::STATE);
         let jumps = match self.graph.node(id) {
             Node::Select(condition, a, b) => {
-                let count = problem.modes.count();
-                let meet = |mode: usize| self.branches_meet(condition, [a, b], problem, mode);
-                on_state(condition) && ![0, count / 3, count / 2, count - 1].into_iter().all(meet)
+                let meet = |thirds: usize| {
+                    let digits = problem
+                        .modes
+                        .variables
+                        .iter()
+                        .map(|variable| (variable.values.len() * thirds / 3).min(variable.values.len() - 1));
+                    self.branches_meet(
+                        condition,
+                        [a, b],
+                        problem,
+                        problem.modes.changed(Mode::FIRST, digits.enumerate()),
+                    )
+                };
+                on_state(condition) && !(0..=3).all(meet)
             }
             Node::Locate(table, argument) => on_state(argument) && !self.graph.tables[table as usize].linear,
             node => node.operands().into_iter().any(on_state),

@@ -12,6 +12,7 @@ mod expression;
 mod fault;
 mod forecast;
 mod instant;
+pub mod linear;
 mod lint;
 mod names;
 mod rates;
@@ -73,6 +74,8 @@ pub struct Equations {
     pub path: Vec<Id>,
     /// The excess of each final requirement, then the final cost.
     pub end: Vec<Id>,
+    /// The state at time 0, then the horizon.
+    pub start: Vec<Id>,
     /// The size of each requirement's larger side.
     pub path_sides: Vec<Id>,
     pub end_sides: Vec<Id>,
@@ -84,12 +87,13 @@ impl Equations {
             Sparse::Rates => &self.rates,
             Sparse::Path => &self.path,
             Sparse::End => &self.end,
+            Sparse::Start => &self.start,
         }
     }
 
     pub fn sides(&self, function: Sparse) -> &[Id] {
         match function {
-            Sparse::Rates => &[],
+            Sparse::Rates | Sparse::Start => &[],
             Sparse::Path => &self.path_sides,
             Sparse::End => &self.end_sides,
         }

@@ -62,7 +62,8 @@ impl<'a> Expander<'a> {
                     span: statement.span,
                     entry: bound.entry,
                     is_equality: bound.is_equality,
-                    group: None,
+                    groups: Vec::new(),
+                    bounds_input: None,
                 });
             }
             found.conditions.extend(parts.conditions.into_iter().map(|condition| (statement.span, condition)));

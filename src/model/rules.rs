@@ -227,7 +227,7 @@ impl<'a> Expander<'a> {
     }
 
     fn initial(&mut self, stretches: &'a [(Vec<Choice>, Option<Expr>)], problem: &Problem) -> Expanded<Timeline> {
-        let (mut start, mut mode) = (0.0, problem.resuming(0));
+        let (mut start, mut mode) = (0.0, problem.resuming(Default::default()));
         let mut starts = Vec::new();
         let values: Vec<_> = stretches.iter().map(|(choices, _)| self.values_of(choices, &problem.modes)).collect();
         for (place, ((choices, until), values)) in stretches.iter().zip(values).enumerate() {

@@ -35,8 +35,12 @@ fn variable_sets(graph: &Graph, roots: &[Id]) -> (FxHashMap<Id, u64>, Vec<u64>) 
     (sets, couplings)
 }
 
-pub fn variables_of(graph: &Graph, id: Id) -> u64 {
-    variable_sets(graph, &[id]).0.get(&id).copied().unwrap_or(0)
+fn members(set: u64) -> Vec<usize> {
+    (0..64).filter(|variable| set >> variable & 1 == 1).collect()
+}
+
+pub fn variables_of(graph: &Graph, id: Id) -> Vec<usize> {
+    members(variable_sets(graph, &[id]).0.get(&id).copied().unwrap_or(0))
 }
 
 impl Expander<'_> {
@@ -53,13 +57,12 @@ impl Expander<'_> {
         let (sets, mut couplings) = variable_sets(&self.graph, &[&equations.rates[..], &equations.path].concat());
         let path_sets: Vec<u64> = equations.path.iter().map(|excess| sets.get(excess).copied().unwrap_or(0)).collect();
         couplings.extend(&path_sets);
-        problem.modes.form_groups(couplings, problem.horizon);
+        problem.modes.form_groups(couplings.into_iter().map(members), problem.horizon);
         for (requirement, set) in problem.path.iter_mut().zip(path_sets) {
-            requirement.group = problem
-                .modes
-                .groups
-                .iter()
-                .position(|group| group.variables.iter().any(|variable| set >> variable & 1 == 1));
+            let groups = problem.modes.groups.iter();
+            requirement.groups.extend(
+                groups.into_iter().position(|group| group.variables.iter().any(|variable| set >> variable & 1 == 1)),
+            );
         }
         self.check_something_is_allowed(conditions, problem)?;
         self.time_jumps(equations, problem)
@@ -85,10 +88,10 @@ impl Expander<'_> {
     }
 
     fn restriction(&mut self, span: Span, condition: Id, problem: &Problem) -> Expanded<Restriction> {
-        let variables = problem.modes.members(variables_of(&self.graph, condition));
+        let variables = variables_of(&self.graph, condition);
         let mut interpreter = Interpreter::new(&self.graph, &[condition]);
         let mut barred = Vec::new();
-        for combination in problem.modes.combinations(&variables) {
+        for (place, combination) in problem.modes.combinations(&variables).into_iter().enumerate() {
             self.spend(8, span)?;
             let controls = problem.modes.controls(combination);
             let mut edges: Vec<f64> = Vec::new();
@@ -107,7 +110,7 @@ impl Expander<'_> {
                     _ => times.push((piece[0], piece[1])),
                 }
             }
-            barred.extend((!times.is_empty()).then_some((combination, times)));
+            barred.extend((!times.is_empty()).then_some((place, times)));
         }
         Ok(Restriction { span, variables, barred })
     }
@@ -182,8 +185,7 @@ impl Expander<'_> {
         let (sets, _) = variable_sets(&self.graph, &steps);
         let mut jumps: Vec<f64> = Vec::new();
         for step in steps {
-            for combination in problem.modes.combinations(&problem.modes.members(sets.get(&step).copied().unwrap_or(0)))
-            {
+            for combination in problem.modes.combinations(&members(sets.get(&step).copied().unwrap_or(0))) {
                 if jumps.len() > limits::TIME_JUMPS / 2 {
                     jumps = tidied(jumps, problem);
                 }

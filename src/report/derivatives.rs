@@ -126,16 +126,13 @@ pub fn numbers(model: &Model) -> Result<String, Diagnostic> {
     if !compiled.has_derivatives(Sparse::Rates) {
         return Err(too_many());
     }
-    let mut allowed = modes.groups.iter().fold(vec![0], |so_far, group| {
-        group.options.iter().flat_map(|option| so_far.iter().map(move |mode| mode + option)).collect()
-    });
-    allowed.sort_unstable();
+    let allowed = modes.allowed();
 
     let entries = compiled.jacobian_entries(Sparse::Rates);
     let at = At::within(0.0, problem.jumps.first().copied().unwrap_or(problem.horizon), 0.0);
     let start = [&problem.initial_state[..], &[0.0]].concat();
     let mut out = vec![0.0; states + 1 + entries.len()];
-    let evaluate = |mode: usize| {
+    let evaluate = |mode: crate::system::Mode| {
         compiled.jacobian(Sparse::Rates, mode, at, &start, &mut out);
         let mut rows = vec![vec![0.0; states]; states + 1];
         for (&(row, column), value) in entries.iter().zip(&out[states + 1..]) {

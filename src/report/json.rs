@@ -38,7 +38,7 @@ pub fn result(report: &Report) -> Value {
         "optimality": outcome.optimality,
         "violation": simulation.violation(),
         "switches": report.solution.switches(),
-        "schedule": schedule(&report.problem.modes, &outcome.schedule),
+        "schedule": schedule(&report.problem.modes, &outcome.plan.schedule),
         "final_state": final_state,
         "margins": standings(report),
         "history": outcome.history.iter().map(step).collect::<Value>(),

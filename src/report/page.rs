@@ -140,7 +140,7 @@ fn schedule(report: &Report) -> String {
         let values = variables.iter().map(|variable| escaped(&label(variable, variable.digit(run.mode))));
         [run.start, run.end, run.length()].map(|time| report.time(time)).into_iter().chain(values).collect()
     };
-    table(&header, report.outcome.schedule.runs().iter().map(row), "schedule.csv")
+    table(&header, report.outcome.plan.schedule.runs().iter().map(row), "schedule.csv")
 }
 
 fn source(report: &Report) -> String {

@@ -11,7 +11,7 @@ pub fn schedule(report: &Report) -> String {
     let modes = &report.problem.modes;
     let names = modes.variables.iter().map(|variable| cell(&schedule_column(modes, variable)));
     let mut text = line(["start".into(), "end".into()].into_iter().chain(names));
-    for run in report.outcome.schedule.runs() {
+    for run in report.outcome.plan.schedule.runs() {
         text += &line([exact(run.start), exact(run.end)].into_iter().chain(values(report.problem, run.mode)));
     }
     text

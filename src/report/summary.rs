@@ -49,7 +49,7 @@ fn chart(report: &Report, trace: Option<&Trace>, screen: Screen) -> String {
 
     let (mut lines, mut keys) = (Vec::new(), Vec::new());
     for variable in shown {
-        let cells = strip(&report.outcome.schedule.of(variable), variable, cells);
+        let cells = strip(&report.outcome.plan.schedule.of(variable), variable, cells);
         let key = key(variable);
         let fits = key.width() < right;
         keys.extend((!fits).then(|| format!("{}: {key}", variable.name)));
@@ -117,7 +117,7 @@ fn key(variable: &Variable) -> String {
         .join(" to ")
 }
 
-fn strip(own: &Timeline, variable: &Variable, cells: usize) -> String {
+fn strip(own: &Timeline<usize>, variable: &Variable, cells: usize) -> String {
     let (runs, length) = (own.runs(), own.horizon() / cells as f64);
     let middle = |cell: usize| (cell as f64 + 0.5) * length;
     let mut strip: Vec<char> = (0..cells).map(|cell| block(variable, own.mode_at(middle(cell)))).collect();
@@ -132,7 +132,7 @@ fn strip(own: &Timeline, variable: &Variable, cells: usize) -> String {
 }
 
 fn rows(report: &Report, width: usize) -> String {
-    let (variables, runs) = (&report.problem.modes.variables, report.outcome.schedule.runs());
+    let (variables, runs) = (&report.problem.modes.variables, report.outcome.plan.schedule.runs());
     let row = |run: &Run| {
         let values = variables.iter().map(|variable| label(variable, variable.digit(run.mode)));
         [report.time(run.start), report.time(run.end)].into_iter().chain(values).collect::<Vec<String>>()

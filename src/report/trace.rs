@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::Report;
 use crate::diagnostic::{Code, Diagnostic};
+use crate::integrate::simulate;
 use crate::symbolic::{Depends, Id};
-use crate::system::{Dynamics, Sample, Sparse, simulate};
+use crate::system::{Dynamics, Sample, Sparse};
 
 pub struct Trace {
     /// From time 0 to the horizon, with one at the start of each run.
@@ -21,7 +22,7 @@ pub struct Bound {
 
 impl Trace {
     pub fn of(report: &Report) -> Result<Self, Diagnostic> {
-        let simulation = simulate(&*report.model.compiled, report.problem, &report.outcome.schedule, true);
+        let simulation = simulate(&*report.model.compiled, report.problem, &report.outcome.plan, true);
         simulation.map(|simulation| Self { samples: simulation.samples }).map_err(|_| {
             Diagnostic::new(Code::Fault, "the trajectory of this schedule could not be recorded")
                 .advise("give the schedule to `msd simulate`, which says where it fails")

@@ -30,7 +30,7 @@ impl TradeoffReport<'_> {
     }
 
     fn used(&self, best: &Outcome) -> usize {
-        self.model.problem.changes(&best.schedule)
+        self.model.problem.changes(&best.plan.schedule)
     }
 
     pub fn summary(&self, screen: Screen) -> String {
@@ -70,7 +70,7 @@ impl TradeoffReport<'_> {
                 "cost": best.map(|best| best.simulation.cost()),
                 "gap": best.and_then(Outcome::gap),
                 "used": best.map(|best| self.used(best)),
-                "schedule": best.map(|best| json::schedule(&self.model.problem.modes, &best.schedule)),
+                "schedule": best.map(|best| json::schedule(&self.model.problem.modes, &best.plan.schedule)),
             })
         };
         json!({

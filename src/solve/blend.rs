@@ -4,7 +4,8 @@ use smallvec::SmallVec;
 
 use super::narrow::with_states;
 use super::task::Task;
-use crate::system::{At, Dynamics, Field, Integrator, Mode, Sparse, Stepper};
+use crate::integrate::{Field, Stepper};
+use crate::system::{At, Dynamics, Integrator, Mode, Sparse};
 
 /// Modes with weights that add up to 1. With several groups, one weight may be negative.
 pub type Blend = SmallVec<[(Mode, f64); 4]>;

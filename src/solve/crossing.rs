@@ -3,7 +3,8 @@
 use super::relax::Relaxation;
 use super::task::Task;
 use super::trajectory::Trajectory;
-use crate::system::{Mode, Stepper};
+use crate::integrate::Stepper;
+use crate::system::Mode;
 
 /// A corner's places run from -1 to 1. A step aims to cover this much of them, and may cover a little more.
 const STRIDE: f64 = 0.5;
@@ -55,7 +56,7 @@ impl<'a> Crossing<'a> {
             trajectory.times.push(to);
             trajectory.states.resize((step + 2) * width, 0.0);
             let (times, states) = (&trajectory.times[step..], &mut trajectory.states[step * width..]);
-            task.dynamics.sweep_state(self.mode, task.integrator, times, states, stepper);
+            stepper.state(task.dynamics, self.mode, task.integrator, times, states);
             let sooner = self.excess(trajectory, step).map(|share| from + share * (to - from));
             if let Some(sooner) = sooner.filter(|&sooner| sooner > from && sooner < to && tries < TRIES) {
                 trajectory.times.pop();
@@ -76,7 +77,7 @@ pub fn times(task: &Task, relaxation: &Relaxation) -> Vec<f64> {
     let (trajectory, modes) = (&relaxation.trajectory, &task.problem.modes);
     let mut crossing = Crossing::new(task, modes.first_allowed());
     let crosses = |&step: &usize| {
-        crossing.mode = relaxation.cells[trajectory.modes[step]].base(modes);
+        crossing.mode = relaxation.cells[trajectory.modes[step].index()].base(modes);
         crossing.locate_ends(trajectory, step);
         crossing.places[0].iter().zip(&crossing.places[1]).any(|(from, to)| from * to < 0.0 && (to - from).abs() > 10.0)
     };

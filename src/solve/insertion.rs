@@ -81,7 +81,11 @@ impl InsertionGradient {
                     .min_by(|a, b| low(&a.1).total_cmp(&low(&b.1)))
                 {
                     Some((mode, slopes)) if low(&slopes) < 0.0 => {
-                        piece.run.mode = piece.run.mode + mode - active;
+                        piece.run.mode = modes.with_option(
+                            piece.run.mode,
+                            group[0].0,
+                            modes.option_of(group[0].0, mode).unwrap_or(0),
+                        );
                         piece.slopes = [piece.slopes[0] + slopes[0], piece.slopes[1] + slopes[1]];
                     }
                     best => {

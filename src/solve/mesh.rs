@@ -4,8 +4,9 @@ use super::Refusal;
 use super::blend::dot;
 use super::task::Task;
 use super::trajectory::Trajectory;
+use crate::integrate::Stepper;
 use crate::limits;
-use crate::system::{At, Integrator, Mode, Sparse, Stepper, Timeline};
+use crate::system::{At, Integrator, Mode, Sparse, Timeline};
 
 /// Accuracy alone shortens no step below the horizon over this.
 const FINEST: f64 = 2e5;
@@ -310,7 +311,7 @@ impl<'a> Probe<'a> {
             for (times, rows) in grids.into_iter().zip(&mut self.rows) {
                 rows[..width].copy_from_slice(state);
                 rows[width - 1] = 0.0;
-                task.dynamics.sweep_state(mode, task.integrator, times, rows, &mut self.stepper);
+                self.stepper.state(task.dynamics, mode, task.integrator, times, rows);
             }
             let (whole, halves) = (&self.rows[0][width..2 * width], &self.rows[1][2 * width..]);
             let mut weighted = 0.0;

@@ -3,7 +3,8 @@
 use std::array::from_fn;
 
 use super::blend::Flow;
-use crate::system::{At, Dynamics, Entries, LANES, Mode, STAGES, Sparse};
+use crate::integrate::LANES;
+use crate::system::{At, Dynamics, Entries, Mode, STAGES, Sparse};
 
 /// The longest extended state that counts as narrow: it fills one vector register.
 pub const NARROW: usize = LANES;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Relaxation, Shortfall};
 use crate::diagnostic::Span;
-use crate::system::{Failure, Simulation, Timeline};
+use crate::system::{Failure, Plan, Simulation};
 
 /// Why the solver stopped. With every status but `Infeasible` the schedule is valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,9 +70,11 @@ pub struct Outcome {
     pub status: Status,
     /// By the time limit or the caller.
     pub was_cut_short: bool,
-    pub schedule: Timeline,
+    pub plan: Plan,
     pub simulation: Simulation,
     pub relaxed_cost: Option<f64>,
+    /// A cost that no valid schedule can beat, where that is proved.
+    pub lower_bound: Option<f64>,
     /// What the gap is a fraction of: the size of the relaxed cost, unless that is about zero.
     pub gap_scale: Option<f64>,
     /// The gap that was asked for.
@@ -91,6 +93,27 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// A verified plan, with nothing else known of it. Unless it was interrupted, an invalid one is `Infeasible`.
+    pub fn new(status: Status, plan: Plan, simulation: Simulation, wanted_gap: f64) -> Self {
+        Self {
+            status: if simulation.is_valid() || status == Status::Interrupted { status } else { Status::Infeasible },
+            was_cut_short: matches!(status, Status::TimeLimit | Status::Interrupted),
+            plan,
+            simulation,
+            relaxed_cost: None,
+            lower_bound: None,
+            gap_scale: None,
+            wanted_gap,
+            optimality: None,
+            insertion_gradient: Vec::new(),
+            history: Vec::new(),
+            work: Work::default(),
+            contradiction: None,
+            shortfall: None,
+            relaxation: None,
+        }
+    }
+
     /// How far the cost is above the relaxed cost, as a fraction of `gap_scale`.
     pub fn gap(&self) -> Option<f64> {
         let (excess, scale) = (self.simulation.cost() - self.relaxed_cost?, self.gap_scale?);

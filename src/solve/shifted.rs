@@ -1,6 +1,6 @@
 //! A system whose requirements are shifted by what the verification found and the optimiser could not see.
 
-use crate::system::{At, Dynamics, Entries, Integrator, Mode, Sparse, Stepper};
+use crate::system::{At, Dynamics, Entries, Integrator, Mode, Sparse};
 
 pub struct Shifted<'a> {
     pub inner: &'a dyn Dynamics,
@@ -12,7 +12,7 @@ pub struct Shifted<'a> {
 impl Shifted<'_> {
     fn shift(&self, function: Sparse, out: &mut [f64]) {
         let shifts = match function {
-            Sparse::Rates => return,
+            Sparse::Rates | Sparse::Start => return,
             Sparse::Path => &self.path,
             Sparse::End => &self.end,
         };
@@ -52,15 +52,8 @@ impl Dynamics for Shifted<'_> {
         self.shift(Sparse::Path, out);
     }
 
-    fn sweep_state(
-        &self,
-        mode: Mode,
-        integrator: Integrator,
-        times: &[f64],
-        states: &mut [f64],
-        stepper: &mut Stepper,
-    ) {
-        self.inner.sweep_state(mode, integrator, times, states, stepper);
+    fn sweep_state(&self, mode: Mode, integrator: Integrator, times: &[f64], states: &mut [f64]) -> bool {
+        self.inner.sweep_state(mode, integrator, times, states)
     }
 
     fn has_zones(&self) -> bool {

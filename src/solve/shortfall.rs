@@ -25,7 +25,7 @@ pub enum Shortfall {
 
 pub fn of(task: &Task, relaxation: &Relaxation, outcome: &Outcome, constant: &Timeline) -> Shortfall {
     let (rounding, is_wide) = (Rounding::new(task, relaxation), outcome.gap().is_none_or(|gap| gap > WIDE));
-    let is_busy = outcome.schedule.runs().len() >= MANY_RUNS;
+    let is_busy = outcome.plan.schedule.runs().len() >= MANY_RUNS;
     if is_wide && is_busy && falls_with_switches(task, relaxation, &rounding, outcome) {
         return Shortfall::Ripple;
     }
@@ -49,7 +49,7 @@ fn falls_with_switches(task: &Task, relaxation: &Relaxation, rounding: &Rounding
     let mut search = Search::new(task, relaxation, Rules::new(task.problem, &task.problem.rules));
     search.aim(scale);
     let excess = outcome.simulation.cost() - search.floor;
-    let coarser = rounding.plan(task, outcome.schedule.runs().len() / 2, 0);
+    let coarser = rounding.plan(task, outcome.plan.schedule.runs().len() / 2, 0);
     search
         .retime(coarser, None, search.floor + 20.0 * excess)
         .is_some_and(|coarser| (1.5..20.0).contains(&((coarser.merit.cost - search.floor) / excess)))

@@ -1,6 +1,6 @@
 //! One solve in progress: the problem, the clock, the history and the counts of work.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -9,13 +9,13 @@ use rayon::ThreadPool;
 use super::blend::Flow;
 use super::insertion::InsertionGradient;
 use super::mesh::Mesh;
+pub use super::request::Request;
 use super::threads::{self, Crew};
 use super::trajectory::Trajectory;
 use super::{Outcome, Progress, Relaxation, Status, Work};
-use crate::settings::{Method, Settings};
-use crate::system::{
-    At, Dynamics, Failure, Integrator, Mode, Problem, Simulation, Sparse, Stepper, Timeline, simulate,
-};
+use crate::integrate::{Stepper, simulate};
+use crate::settings::Method;
+use crate::system::{At, Dynamics, Failure, Integrator, Mode, Problem, Simulation, Sparse, Timeline};
 
 /// For the report, the insertion gradient is sampled about this often. A warm solve has no report, and saves the time.
 const GRADIENT_SAMPLES: usize = 300;
@@ -24,23 +24,9 @@ const GRADIENT_SAMPLES: usize = 300;
 const ALONE: Duration = Duration::from_millis(5);
 const SMALL_WIDTH: usize = 12;
 
-pub type Observer<'a> = &'a (dyn Fn(&Progress) + Sync);
-
-#[derive(Clone, Copy)]
-pub struct Request<'a> {
-    pub dynamics: &'a dyn Dynamics,
-    pub problem: &'a Problem,
-    pub settings: &'a Settings,
-    /// Takes the place of the problem's own initial schedule.
-    pub start: Option<&'a Timeline>,
-    /// An earlier solve's relaxation, and the time that has passed since.
-    pub warm: Option<(&'a Relaxation, f64)>,
-    pub observer: Option<Observer<'a>>,
-    pub cancel: Option<&'a AtomicBool>,
-}
-
 pub struct Task<'a> {
     request: Request<'a>,
+    pub start: Option<&'a Timeline>,
     pub integrator: Integrator,
     pub gap: f64,
     /// What `dynamics` has its corners softened by. Empty where it is `exact`.
@@ -69,7 +55,8 @@ impl<'a> std::ops::Deref for Task<'a> {
 impl<'a> Task<'a> {
     pub fn new(request: Request<'a>) -> Self {
         Self {
-            request: Request { start: request.start.or(request.problem.initial_schedule.as_ref()), ..request },
+            request,
+            start: request.start.map(|plan| &plan.schedule).or(request.problem.initial_schedule.as_ref()),
             integrator: request.settings.integrator.unwrap_or(Integrator::Rk4),
             gap: request.settings.gap.unwrap_or(1e-3),
             started: Instant::now(),
@@ -106,13 +93,7 @@ impl<'a> Task<'a> {
 
     /// The status to stop with, once the caller has cancelled or the time is up.
     pub fn stop(&self) -> Option<Status> {
-        if self.cancel.is_some_and(|cancel| cancel.load(Relaxed)) {
-            return Some(Status::Interrupted);
-        }
-        self.settings
-            .time_limit
-            .filter(|&limit| self.started.elapsed().as_secs_f64() >= limit)
-            .map(|_| Status::TimeLimit)
+        self.request.stop(self.started)
     }
 
     /// Only the thread that leads the solve calls this, so the history does not depend on the threads.
@@ -149,7 +130,7 @@ impl<'a> Task<'a> {
     ) {
         match self.problem.rules.is_empty() && self.settings.method != Some(Method::Armijo) {
             true => Flow::of(self, &[(mode, 1.0)]).sweep_costate(times, states, costates, stepper),
-            false => self.dynamics.sweep_costate(mode, self.integrator, times, states, costates, stepper),
+            false => stepper.costate(self.dynamics, mode, self.integrator, times, states, costates),
         }
     }
 
@@ -158,7 +139,7 @@ impl<'a> Task<'a> {
         let groups = &self.problem.modes.groups;
         let count = groups.iter().map(|group| group.options.len()).max().unwrap_or(1).clamp(2, 6);
         let mode = |probe: usize| {
-            groups.iter().map(|group| group.options[probe * (group.options.len() - 1) / (count - 1)]).sum()
+            self.problem.modes.of_options(groups.iter().map(|group| probe * (group.options.len() - 1) / (count - 1)))
         };
         let mut modes: Vec<Mode> = (0..count).map(mode).collect();
         modes.dedup();
@@ -209,7 +190,7 @@ impl<'a> Task<'a> {
     }
 
     pub fn verify(&self, schedule: &Timeline) -> Result<Simulation, Failure> {
-        simulate(self.exact, self.problem, schedule, false)
+        simulate(self.exact, self.problem, &self.problem.plan(schedule.clone()), false)
     }
 
     pub fn conclude(&self, status: Status, schedule: Timeline, simulation: Simulation, mesh: Option<&Mesh>) -> Outcome {
@@ -229,7 +210,8 @@ impl<'a> Task<'a> {
         Outcome {
             status: if simulation.is_valid() || status == Status::Interrupted { status } else { Status::Infeasible },
             was_cut_short: matches!(status, Status::TimeLimit | Status::Interrupted),
-            schedule,
+            plan: self.problem.plan(schedule),
+            lower_bound: None,
             simulation,
             relaxed_cost: None,
             gap_scale: None,

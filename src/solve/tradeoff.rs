@@ -28,10 +28,10 @@ fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
         let last = whole
             .simulation
             .is_valid()
-            .then(|| TradeoffPoint { switches: problem.changes(&whole.schedule), best: Some(whole.clone()) });
+            .then(|| TradeoffPoint { switches: problem.changes(&whole.plan.schedule), best: Some(whole.clone()) });
         return Ok(Tradeoff { status: whole.status, relaxed_cost, points: last.into_iter().collect() });
     };
-    let (rounding, most) = (Rounding::new(task, &relaxation), problem.changes(&whole.schedule));
+    let (rounding, most) = (Rounding::new(task, &relaxation), problem.changes(&whole.plan.schedule));
     let scale = whole.gap_scale.unwrap_or(whole.simulation.cost().abs());
     let mut points: Vec<TradeoffPoint> = Vec::new();
     let mut earlier: Vec<Candidate> = Vec::new();
@@ -67,7 +67,7 @@ fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
         });
         // A schedule with switches to spare serves the lower counts too.
         for found in best.iter() {
-            for point in points.iter_mut().skip(problem.changes(&found.schedule)) {
+            for point in points.iter_mut().skip(problem.changes(&found.plan.schedule)) {
                 if point.best.as_ref().is_none_or(|own| found.simulation.cost() < own.simulation.cost()) {
                     point.best = Some(found.clone());
                 }

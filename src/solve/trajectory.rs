@@ -6,7 +6,8 @@ use super::blend::{add_scaled, dot};
 use super::crossing::Crossing;
 use super::mesh::{Mesh, locate};
 use super::task::Task;
-use crate::system::{At, Mode, Sparse, Stepper, Timeline};
+use crate::integrate::Stepper;
+use crate::system::{At, Mode, Sparse, Timeline};
 
 /// Steps end on each point of the mesh and on each switch.
 #[derive(Clone, Debug, Default)]
@@ -73,12 +74,12 @@ impl Trajectory {
             self.times.push(to);
             self.modes.resize(self.times.len() - 1, mode);
             self.states.resize(self.times.len() * self.width, 0.0);
-            task.dynamics.sweep_state(
+            stepper.state(
+                task.dynamics,
                 mode,
                 task.integrator,
                 &self.times[first..],
                 &mut self.states[first * self.width..],
-                stepper,
             );
         }
     }
@@ -87,7 +88,7 @@ impl Trajectory {
     pub fn finish(&mut self, task: &Task) {
         let (last, requirements) = (&self.states[self.states.len() - self.width..], task.problem.end.len());
         self.end.resize(2 * requirements + 1, 0.0);
-        task.dynamics.values(Sparse::End, 0, At::end(task.problem.horizon), last, &mut self.end);
+        task.dynamics.values(Sparse::End, Default::default(), At::end(task.problem.horizon), last, &mut self.end);
         let cost = last[self.width - 1] + self.end[requirements];
         self.cost = if last.iter().chain(&self.end).chain([&cost]).all(|value| value.is_finite()) {
             cost
@@ -125,7 +126,13 @@ impl Trajectory {
     pub fn final_costate(&self, task: &Task, weights: &[f64], costate: &mut [f64]) {
         let entries = task.dynamics.jacobian_entries(Sparse::End);
         let mut values = vec![0.0; weights.len() + entries.len()];
-        task.dynamics.jacobian(Sparse::End, 0, At::end(task.problem.horizon), self.state(self.steps()), &mut values);
+        task.dynamics.jacobian(
+            Sparse::End,
+            Default::default(),
+            At::end(task.problem.horizon),
+            self.state(self.steps()),
+            &mut values,
+        );
         costate.fill(0.0);
         for (&(row, column), slope) in entries.iter().zip(&values[weights.len()..]) {
             add_scaled(&mut costate[column as usize..], weights[row as usize], &[*slope]);

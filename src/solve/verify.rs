@@ -120,7 +120,7 @@ fn backed_off(search: &Search, mut best: Candidate, mut found: Simulation) -> Op
             *shift += 1.3 * margin.excess;
         }
         // A margin does not say to which side an equality is missed.
-        task.dynamics.values(Sparse::End, 0, At::end(problem.horizon), &found.final_state, &mut ends);
+        task.dynamics.values(Sparse::End, Default::default(), At::end(problem.horizon), &found.final_state, &mut ends);
         for ((shift, margin), miss) in shifted.end.iter_mut().zip(&found.end).zip(&ends) {
             *shift += if margin.is_met() { 0.0 } else { *miss };
         }

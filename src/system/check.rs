@@ -1,6 +1,8 @@
 //! Checks a schedule against the switching rules. It reads the rules as written, and shares no code with the search.
 
-use super::{Problem, Rule, RuleKind, Timeline};
+use super::plan::Plan;
+use super::problem::{Problem, Rule, RuleKind, Scope, Sequence, Slot};
+use super::schedule::Timeline;
 use crate::diagnostic::Span;
 
 /// Lengths are compared to this fraction of the horizon, which forgives rounding in a file.
@@ -25,14 +27,37 @@ pub struct Breach {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Finding {
-    TooShort { variable: usize, digit: usize, length: f64 },
-    TooLong { variable: usize, digit: usize, length: f64 },
-    TooMany { count: usize },
-    Forbidden { variable: usize, from: usize, to: usize },
+    TooShort {
+        variable: usize,
+        digit: usize,
+        length: f64,
+    },
+    TooLong {
+        variable: usize,
+        digit: usize,
+        length: f64,
+    },
+    TooMany {
+        count: usize,
+    },
+    Forbidden {
+        variable: usize,
+        from: usize,
+        to: usize,
+    },
     Barred,
+    /// The named mode with this digit comes where the sequence has no place left for it.
+    OutOfSequence {
+        digit: usize,
+    },
+    ChangeBetweenSlots,
+    InputMovesInSlot {
+        input: usize,
+    },
 }
 
 /// A stretch in which one variable keeps one value.
+#[derive(Clone, Copy)]
 struct Stay {
     variable: usize,
     digit: usize,
@@ -58,7 +83,7 @@ fn stays(problem: &Problem, schedule: &Timeline) -> Vec<Stay> {
             may_be_short: previous.duration.is_none(),
         }));
         for run in schedule.of(&problem.modes.variables[variable]).runs() {
-            let is_last = run.end >= problem.horizon;
+            let is_last = run.end >= schedule.horizon() && problem.period.is_none();
             match stays[first..].last_mut() {
                 Some(before) if before.digit == run.mode => {
                     before.length += run.length();
@@ -77,6 +102,9 @@ fn stays(problem: &Problem, schedule: &Timeline) -> Vec<Stay> {
                 }
             }
         }
+        if problem.period.is_some() {
+            close_ring(&mut stays, first);
+        }
         // What ended at time 0 is past mending, however long it lasted.
         if let (Some(previous), Some(past)) = (previous, stays.get_mut(first))
             && problem.modes.variables[variable].digit(schedule.mode_at(0.0)) != previous.digit
@@ -88,29 +116,56 @@ fn stays(problem: &Problem, schedule: &Timeline) -> Vec<Stay> {
     stays
 }
 
+/// Joins one variable's last stay to its first. A stay that fills the ring never ends.
+fn close_ring(stays: &mut Vec<Stay>, first: usize) {
+    match &mut stays[first..] {
+        [only] => (only.length, only.may_be_short) = (f64::INFINITY, true),
+        [head, .., tail] if head.digit == tail.digit => {
+            tail.length += head.length;
+            stays.remove(first);
+        }
+        [head, .., tail] => head.follows = Some(tail.digit),
+        [] => {}
+    }
+}
+
 fn covered<'a>(rule: &'a Rule, stays: &'a [Stay]) -> impl Iterator<Item = &'a Stay> {
     stays.iter().filter(|stay| rule.scope.covers(stay.variable, stay.digit))
 }
 
 pub fn switching_cost(problem: &Problem, schedule: &Timeline) -> f64 {
-    let stays = stays(problem, schedule);
+    let mut starts: Vec<Vec<usize>> =
+        problem.modes.variables.iter().map(|variable| vec![0; variable.values.len()]).collect();
+    for stay in stays(problem, schedule).iter().filter(|stay| stay.follows.is_some()) {
+        starts[stay.variable][stay.digit] += 1;
+    }
+    let count = |scope: Scope| match scope {
+        Scope::All => starts.iter().flatten().sum(),
+        Scope::Variable(variable) => starts[variable].iter().sum(),
+        Scope::Value(variable, digit) => starts[variable][digit],
+    };
     let cost = |rule: &Rule| match rule.kind {
-        RuleKind::SwitchCost(price) => {
-            price * covered(rule, &stays).filter(|stay| stay.follows.is_some()).count() as f64
-        }
+        RuleKind::SwitchCost(price) => price * count(rule.scope) as f64,
         _ => 0.0,
     };
     problem.rules.iter().map(cost).fold(0.0, |total, cost| total + cost)
 }
 
-pub fn check_rules(problem: &Problem, schedule: &Timeline) -> Vec<RuleReport> {
+/// A report for each rule, then for each restriction, then for the sequence and the slot where there is one.
+pub fn check_rules(problem: &Problem, plan: &Plan) -> Vec<RuleReport> {
+    let (schedule, tolerance) = (&plan.schedule, TIME_TOLERANCE * plan.horizon());
     let stays = stays(problem, schedule);
-    let tolerance = TIME_TOLERANCE * problem.horizon;
+    let mut by_variable: Vec<Vec<Stay>> = vec![Vec::new(); problem.previous.len()];
+    stays.iter().for_each(|stay| by_variable[stay.variable].push(*stay));
     let mut reports = Vec::new();
     for rule in &problem.rules {
         let mut report = RuleReport { span: rule.span, margin: None, breaches: Vec::new() };
-        let changes: Vec<&Stay> = covered(rule, &stays).filter(|stay| stay.follows.is_some()).collect();
-        for &Stay { variable, digit, start, length, follows, may_be_short } in covered(rule, &stays) {
+        let stays = match rule.scope {
+            Scope::All => &stays,
+            Scope::Variable(variable) | Scope::Value(variable, _) => &by_variable[variable],
+        };
+        let changes: Vec<&Stay> = covered(rule, stays).filter(|stay| stay.follows.is_some()).collect();
+        for &Stay { variable, digit, start, length, follows, may_be_short } in covered(rule, stays) {
             match rule.kind {
                 RuleKind::MinDwell(least) if !may_be_short => {
                     report.note(length - least, tolerance, start, Finding::TooShort { variable, digit, length });
@@ -132,8 +187,8 @@ pub fn check_rules(problem: &Problem, schedule: &Timeline) -> Vec<RuleReport> {
     }
     for restriction in &problem.modes.restrictions {
         let mut report = RuleReport { span: restriction.span, margin: None, breaches: Vec::new() };
-        for run in schedule.map(|mode| problem.modes.part(&restriction.variables, mode)).runs() {
-            for &(from, to) in restriction.barred_times(&problem.modes, run.mode) {
+        for run in schedule.map(|mode| problem.modes.combination_of(&restriction.variables, mode)).runs() {
+            for &(from, to) in restriction.barred_times(&problem.modes, schedule.mode_at(run.start)) {
                 let overlap = to.min(run.end) - from.max(run.start);
                 if overlap > tolerance || overlap >= run.length() {
                     report.note(-overlap, 0.0, from.max(run.start), Finding::Barred);
@@ -142,7 +197,33 @@ pub fn check_rules(problem: &Problem, schedule: &Timeline) -> Vec<RuleReport> {
         }
         reports.push(report);
     }
+    reports.extend(problem.sequence.as_ref().map(|sequence| check_sequence(problem, sequence, schedule)));
+    reports.extend(problem.slot.map(|slot| check_slot(slot, plan, tolerance)));
     reports
+}
+
+fn check_sequence(problem: &Problem, sequence: &Sequence, schedule: &Timeline) -> RuleReport {
+    let mut report = RuleReport { span: sequence.span, margin: None, breaches: Vec::new() };
+    let (named, mut order) = (schedule.of(&problem.modes.variables[0]), sequence.modes.iter());
+    if let Some(run) = named.runs().iter().find(|run| !order.any(|&digit| digit == run.mode)) {
+        report.note(-1.0, 0.0, run.start, Finding::OutOfSequence { digit: run.mode });
+    }
+    report
+}
+
+fn check_slot(Slot { length, span }: Slot, plan: &Plan, tolerance: f64) -> RuleReport {
+    let mut report = RuleReport { span, margin: None, breaches: Vec::new() };
+    let off_edge = |time: f64| (time - (time / length).round() * length).abs();
+    for run in plan.schedule.runs().iter().filter(|run| off_edge(run.start) > tolerance) {
+        report.note(-off_edge(run.start), 0.0, run.start, Finding::ChangeBetweenSlots);
+    }
+    for (point, &[from, to]) in plan.inputs.times.array_windows().enumerate() {
+        let moved = plan.inputs.row(point).iter().zip(plan.inputs.row(point + 1)).position(|(a, b)| a != b);
+        if let Some(input) = moved.filter(|_| to - from > tolerance || off_edge(from) > tolerance) {
+            report.note(-(to - from).max(off_edge(from)), 0.0, from, Finding::InputMovesInSlot { input });
+        }
+    }
+    report
 }
 
 impl RuleReport {

@@ -1,6 +1,8 @@
 //! The equations of a switched system, with their derivatives.
 
-use super::{Integrator, Mode, Pure, Stepper};
+use super::integrator::Integrator;
+use super::linear::Linear;
+use super::mode::Mode;
 
 /// A time, and a second one inside the same step that says which side of a jump in time is meant.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -34,9 +36,12 @@ pub enum Sparse {
     Path,
     /// The excess of each final requirement, then the final cost.
     End,
+    /// The state at time 0, then the horizon. It reads the free values alone, whose own entries it copies.
+    Start,
 }
 
-/// With `n` states, an extended state has `n + 1` entries: the cost so far comes last.
+/// The state holds the true states, then the free values, then the inputs; the last two have the rate 0. With `n` such
+/// entries, an extended state has `n + 1`: the cost so far comes last.
 pub trait Dynamics: Sync {
     /// Writes a function's values. For `Path` and `End` they are followed by each requirement's larger side.
     fn values(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]);
@@ -64,29 +69,27 @@ pub trait Dynamics: Sync {
     /// Writes each path requirement's excess, then its rate of change while the state moves at `velocity`.
     fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]);
 
-    /// Steps through `times`. `states` has an extended state for each time; the first is given.
-    fn sweep_state(
-        &self,
-        mode: Mode,
-        integrator: Integrator,
-        times: &[f64],
-        states: &mut [f64],
-        stepper: &mut Stepper,
-    ) {
-        stepper.sweep_state(&Pure(self, mode), integrator, times, states);
+    /// Takes explicit steps through `times` in one compiled call. `states` has an extended state for each time, and the
+    /// first is given. False, with nothing done, where there is no such code.
+    fn sweep_state(&self, _mode: Mode, _integrator: Integrator, _times: &[f64], _states: &mut [f64]) -> bool {
+        false
     }
 
-    /// The exact adjoint of `sweep_state`. `costates` has a row `(p, 1)` for each time; the last is given.
+    /// The exact adjoint of `sweep_state`, likewise. `costates` has a row `(p, 1)` for each time, and the last is given.
     fn sweep_costate(
         &self,
-        mode: Mode,
-        integrator: Integrator,
-        times: &[f64],
-        states: &[f64],
-        costates: &mut [f64],
-        stepper: &mut Stepper,
-    ) {
-        stepper.sweep_costate(&Pure(self, mode), integrator, times, states, costates);
+        _mode: Mode,
+        _integrator: Integrator,
+        _times: &[f64],
+        _states: &[f64],
+        _costates: &mut [f64],
+    ) -> bool {
+        false
+    }
+
+    /// The equations as linear rows, if they are affine or convex.
+    fn linear(&self) -> Option<&Linear> {
+        None
     }
 
     /// How many kinks and jumps the rates and the final cost have in the states.

@@ -1,20 +1,23 @@
-//! What the solver knows of a switched system: its equations behind a trait, its modes, rules and schedules, and how
-//! to integrate and check them. Nothing here knows the language.
+//! A scheduling problem as data: its equations behind a trait, its decisions, rules and requirements; a plan; the rule
+//! checker. Nothing here knows the language or a method.
 
 mod check;
 mod dynamics;
+mod integrator;
+pub mod linear;
+mod mode;
 mod modes;
-mod peaks;
+mod plan;
 mod problem;
 mod schedule;
-mod simulate;
-mod sweep;
+mod simulation;
 
 pub use check::{Breach, Finding, RuleReport, check_rules, switching_cost};
 pub use dynamics::{At, Dynamics, Entries, Sparse};
-pub use modes::{Intervals, Mode, Modes, Restriction, Variable};
-pub use peaks::hermite_peak;
-pub use problem::{Previous, Problem, Requirement, Rule, RuleKind, Scope};
+pub use integrator::{Integrator, STAGES};
+pub use mode::{Digit, Mode};
+pub use modes::{Intervals, Modes, Restriction, Variable};
+pub use plan::{Inputs, Plan};
+pub use problem::{Decision, Period, Previous, Problem, Requirement, Rule, RuleKind, Scope, Sequence, Slot};
 pub use schedule::{Run, Timeline};
-pub use simulate::{Failure, Margin, Sample, Simulation, simulate};
-pub use sweep::{Field, Integrator, LANES, Pure, STAGES, Stepper};
+pub use simulation::{Failure, Margin, Sample, Simulation};

@@ -1,9 +1,9 @@
 //! The discrete side of a system: its switches, their combinations, and which of those are barred when.
 
-use crate::diagnostic::{Span, exact};
+use std::sync::Arc;
 
-/// One value for every variable, as a number with a digit for each.
-pub type Mode = usize;
+use super::mode::{Digit, Mode, Registry};
+use crate::diagnostic::{Span, exact};
 
 /// Stretches of time, in order and apart.
 pub type Intervals = Vec<(f64, f64)>;
@@ -15,17 +15,19 @@ pub struct Variable {
     pub values: Vec<f64>,
     /// The modes' names. Empty for a switch.
     pub labels: Vec<String>,
-    /// What one step in this variable's digit adds to a [`Mode`].
-    pub stride: usize,
+    number: usize,
+    registry: Arc<Registry>,
 }
 
 impl Variable {
+    #[inline]
     pub fn digit(&self, mode: Mode) -> usize {
-        mode / self.stride % self.values.len()
+        self.registry.digit(mode, self.number)
     }
 
+    /// To set many variables, [`Modes::of_digits`] and [`Modes::changed`] are far quicker.
     pub fn with_digit(&self, mode: Mode, digit: usize) -> Mode {
-        mode - self.digit(mode) * self.stride + digit * self.stride
+        self.registry.changed(mode, [(self.number, digit)])
     }
 
     pub fn is_switch(&self) -> bool {
@@ -55,13 +57,13 @@ impl Variable {
 pub struct Restriction {
     pub span: Span,
     pub variables: Vec<usize>,
-    /// Combinations of those variables, with the times at which each is barred. Sorted.
-    pub barred: Vec<(Mode, Intervals)>,
+    /// Places in [`Modes::combinations`] of those variables, with the times at which each is barred. Sorted.
+    pub barred: Vec<(usize, Intervals)>,
 }
 
 impl Restriction {
     pub fn barred_times(&self, modes: &Modes, mode: Mode) -> &[(f64, f64)] {
-        let part = modes.part(&self.variables, mode);
+        let part = modes.combination_of(&self.variables, mode);
         self.barred.binary_search_by_key(&part, |entry| entry.0).map_or(&[], |place| &self.barred[place].1)
     }
 }
@@ -71,8 +73,10 @@ impl Restriction {
 #[derive(Clone, Debug)]
 pub struct Group {
     pub variables: Vec<usize>,
-    /// The combinations that are allowed at some time, sorted. A mode is the sum of one option of each group.
+    /// The combinations that are allowed at some time, each with all other variables at their first value.
     pub options: Vec<Mode>,
+    /// Each option's place in [`Modes::combinations`]. Sorted.
+    places: Vec<usize>,
     /// When each option is barred.
     pub barred: Vec<Intervals>,
 }
@@ -90,43 +94,58 @@ pub struct Modes {
     pub variables: Vec<Variable>,
     pub groups: Vec<Group>,
     pub restrictions: Vec<Restriction>,
+    /// Where switches meet in `max`, `min` or `abs`, in more combinations than a group can list. They are then left
+    /// in separate groups whose terms do not add up, and only a method that reads the model as linear rows may take it.
+    pub unlisted: Option<Span>,
+    /// Clones share it. A mode means nothing to another reading of the model until it is [`Self::translated`].
+    registry: Arc<Registry>,
 }
 
 impl Modes {
     pub fn push(&mut self, name: &str, values: Vec<f64>, labels: Vec<String>) {
-        self.variables.push(Variable { name: name.into(), values, labels, stride: self.count() });
+        let (number, registry) = (self.variables.len(), self.registry.clone());
+        self.variables.push(Variable { name: name.into(), values, labels, number, registry });
     }
 
+    /// How many combinations all variables have together, or `usize::MAX`.
     pub fn count(&self) -> usize {
-        self.variables.last().map_or(1, |last| last.stride.saturating_mul(last.values.len()))
+        self.variables.iter().fold(1, |count, variable| count.saturating_mul(variable.values.len()))
     }
 
-    /// Divides the variables into groups. Each of `couplings` is a set of variables, as bits, that must stay together.
-    pub fn form_groups(&mut self, couplings: impl IntoIterator<Item = u64>, horizon: f64) {
-        let mut sets: Vec<u64> = (0..self.variables.len()).map(|variable| 1 << variable).collect();
-        let restricted = self
-            .restrictions
-            .iter()
-            .map(|restriction| restriction.variables.iter().map(|variable| 1 << variable).sum());
-        for coupled in couplings.into_iter().chain(restricted).filter(|coupled: &u64| coupled.count_ones() > 1) {
-            let joined = sets.extract_if(.., |set| *set & coupled != 0).sum();
-            sets.push(joined);
+    /// Divides the variables into groups. Each of `couplings` lists variables that must stay together.
+    pub fn form_groups(&mut self, couplings: impl IntoIterator<Item = Vec<usize>>, horizon: f64) {
+        self.groups = self.coupled(couplings).into_iter().map(|variables| self.group_of(variables, horizon)).collect();
+    }
+
+    /// The variables of each group that [`Self::form_groups`] would make.
+    pub fn coupled(&self, couplings: impl IntoIterator<Item = Vec<usize>>) -> Vec<Vec<usize>> {
+        let mut parents: Vec<usize> = (0..self.variables.len()).collect();
+        let root = |parents: &mut [usize], mut variable: usize| {
+            while parents[variable] != variable {
+                parents[variable] = parents[parents[variable]];
+                variable = parents[variable];
+            }
+            variable
+        };
+        let restricted = self.restrictions.iter().map(|restriction| restriction.variables.clone());
+        for coupled in couplings.into_iter().chain(restricted) {
+            for pair in coupled.array_windows::<2>() {
+                let [first, second] = pair.map(|variable| root(&mut parents, variable));
+                parents[first.max(second)] = first.min(second);
+            }
         }
-        sets.sort_by_key(|set| set.trailing_zeros());
-        self.groups = sets.into_iter().map(|set| self.group_of(self.members(set), horizon)).collect();
-    }
-
-    /// The variables in a set of bits.
-    pub fn members(&self, set: u64) -> Vec<usize> {
-        (0..self.variables.len()).filter(|variable| set >> variable & 1 == 1).collect()
+        let mut sets = vec![Vec::new(); parents.len()];
+        (0..parents.len()).for_each(|variable| sets[root(&mut parents, variable)].push(variable));
+        sets.retain(|set| !set.is_empty());
+        sets
     }
 
     fn group_of(&self, variables: Vec<usize>, horizon: f64) -> Group {
         let own =
             |restriction: &&Restriction| restriction.variables.iter().any(|variable| variables.contains(variable));
         let restrictions: Vec<&Restriction> = self.restrictions.iter().filter(own).collect();
-        let (mut options, mut barred) = (Vec::new(), Vec::new());
-        for option in self.combinations(&variables) {
+        let (mut options, mut places, mut barred) = (Vec::new(), Vec::new(), Vec::new());
+        for (place, option) in self.combinations(&variables).into_iter().enumerate() {
             let mut times: Intervals =
                 restrictions.iter().flat_map(|restriction| restriction.barred_times(self, option)).copied().collect();
             times.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -137,46 +156,98 @@ impl Modes {
             });
             if times != [(0.0, horizon)] {
                 options.push(option);
+                places.push(place);
                 barred.push(times);
             }
         }
-        Group { variables, options, barred }
+        Group { variables, options, places, barred }
     }
 
-    /// Every combination of some variables, sorted, with the others at their first value.
+    /// Every combination of some variables, the first changing fastest, with the others at their first value.
     pub fn combinations(&self, variables: &[usize]) -> Vec<Mode> {
-        variables.iter().map(|&variable| &self.variables[variable]).fold(vec![0], |so_far, variable| {
+        variables.iter().map(|&variable| &self.variables[variable]).fold(vec![Mode::FIRST], |so_far, variable| {
             (0..variable.values.len())
-                .flat_map(|digit| so_far.iter().map(move |mode| mode + digit * variable.stride))
+                .flat_map(|digit| so_far.iter().map(move |&mode| variable.with_digit(mode, digit)))
                 .collect()
         })
     }
 
-    /// What some variables contribute to a mode.
-    pub fn part(&self, variables: &[usize], mode: Mode) -> Mode {
-        variables
-            .iter()
-            .map(|&variable| &self.variables[variable])
-            .map(|variable| variable.digit(mode) * variable.stride)
-            .sum()
+    /// The place in [`Self::combinations`] of what some variables hold in a mode.
+    pub fn combination_of(&self, variables: &[usize], mode: Mode) -> usize {
+        let each = variables.iter().rev().map(|&variable| &self.variables[variable]);
+        each.fold(0, |place, variable| place * variable.values.len() + variable.digit(mode))
+    }
+
+    /// Every mode that is allowed at some time, the first variable changing fastest. Ask [`Self::count_allowed`] first.
+    pub fn allowed(&self) -> Vec<Mode> {
+        let mut all = self.groups.iter().enumerate().fold(vec![Mode::FIRST], |so_far, (group, found)| {
+            (0..found.options.len())
+                .flat_map(|option| so_far.iter().map(move |&mode| self.with_option(mode, group, option)))
+                .collect()
+        });
+        all.sort_by(|&a, &b| self.order(a, b));
+        all
+    }
+
+    pub fn count_allowed(&self) -> usize {
+        self.groups.iter().fold(1, |count, group| count.saturating_mul(group.options.len()))
+    }
+
+    /// By their digits, the last variable's first.
+    pub fn order(&self, first: Mode, second: Mode) -> std::cmp::Ordering {
+        let [first, second] = [first, second].map(|mode| self.registry.digits(mode));
+        first.len().cmp(&second.len()).then_with(|| first.iter().rev().cmp(second.iter().rev()))
+    }
+
+    /// The mode with a digit for each variable.
+    pub fn of_digits(&self, digits: &[Digit]) -> Mode {
+        self.registry.mode(digits)
+    }
+
+    /// The mode with some variables set to other digits.
+    pub fn changed(&self, mode: Mode, changes: impl IntoIterator<Item = (usize, usize)>) -> Mode {
+        self.registry.changed(mode, changes)
+    }
+
+    /// The mode with the digits that `mode` has in `other`.
+    pub fn translated(&self, other: &Modes, mode: Mode) -> Mode {
+        self.registry.mode(other.registry.digits(mode))
     }
 
     /// Which of a group's options a mode holds. None if the combination is never allowed.
     pub fn option_of(&self, group: usize, mode: Mode) -> Option<usize> {
-        self.groups[group].options.binary_search(&self.part(&self.groups[group].variables, mode)).ok()
+        self.groups[group].places.binary_search(&self.combination_of(&self.groups[group].variables, mode)).ok()
     }
 
     pub fn with_option(&self, mode: Mode, group: usize, option: usize) -> Mode {
-        let group = &self.groups[group];
-        mode - self.part(&group.variables, mode) + group.options[option]
+        match &self.groups[..] {
+            [only] => only.options[option],
+            _ => self.changed(mode, self.digits_of(group, option)),
+        }
     }
 
-    /// Whether a mode and an option mean the same in both.
+    /// The mode with one option of each group in turn.
+    pub fn of_options(&self, options: impl IntoIterator<Item = usize>) -> Mode {
+        let mut options = options.into_iter();
+        match &self.groups[..] {
+            [only] => only.options[options.next().unwrap_or(0)],
+            _ => {
+                self.changed(Mode::FIRST, options.enumerate().flat_map(|(group, option)| self.digits_of(group, option)))
+            }
+        }
+    }
+
+    fn digits_of(&self, group: usize, option: usize) -> impl Iterator<Item = (usize, usize)> {
+        let group = &self.groups[group];
+        group.variables.iter().map(move |&variable| (variable, self.registry.digit(group.options[option], variable)))
+    }
+
+    /// Whether digits and options mean the same in both.
     pub fn has_options_of(&self, other: &Modes) -> bool {
         let digits =
             |modes: &Modes| modes.variables.iter().map(|variable| variable.values.len()).collect::<Vec<usize>>();
-        digits(self) == digits(other)
-            && self.groups.iter().map(|group| &group.options).eq(other.groups.iter().map(|group| &group.options))
+        let is_alike = |(own, other): (&Group, &Group)| own.variables == other.variables && own.places == other.places;
+        digits(self) == digits(other) && self.groups.iter().zip(&other.groups).all(is_alike)
     }
 
     pub fn is_ever_allowed(&self, mode: Mode) -> bool {
@@ -185,7 +256,8 @@ impl Modes {
 
     /// The mode with each group's first option.
     pub fn first_allowed(&self) -> Mode {
-        self.groups.iter().filter_map(|group| group.options.first()).sum()
+        let groups = (0..self.groups.len()).filter(|&group| !self.groups[group].options.is_empty());
+        self.changed(Mode::FIRST, groups.flat_map(|group| self.digits_of(group, 0)))
     }
 
     pub fn controls(&self, mode: Mode) -> Vec<f64> {

@@ -1,16 +1,17 @@
 //! A schedule: modes with real-valued switching times. The paper's sigma.
 
-use super::{Mode, Variable};
+use super::mode::Mode;
+use super::modes::Variable;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Run {
+pub struct Run<T = Mode> {
     pub start: f64,
     pub end: f64,
     /// A mode; or, in the view of one variable, its digit.
-    pub mode: Mode,
+    pub mode: T,
 }
 
-impl Run {
+impl<T> Run<T> {
     pub fn length(&self) -> f64 {
         self.end - self.start
     }
@@ -18,16 +19,16 @@ impl Run {
 
 /// Covers 0 to the horizon with no gap, no empty run and no two equal neighbours.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Timeline(Vec<Run>);
+pub struct Timeline<T = Mode>(Vec<Run<T>>);
 
-impl Timeline {
-    pub fn constant(mode: Mode, horizon: f64) -> Self {
+impl<T: Copy + Default + PartialEq> Timeline<T> {
+    pub fn constant(mode: T, horizon: f64) -> Self {
         Self(vec![Run { start: 0.0, end: horizon, mode }])
     }
 
     /// Each mode holds from its time until the next one's. The first holds from 0 and the last to the horizon.
-    pub fn from_starts(starts: impl IntoIterator<Item = (f64, Mode)>, horizon: f64) -> Self {
-        let mut runs: Vec<Run> = Vec::new();
+    pub fn from_starts(starts: impl IntoIterator<Item = (f64, T)>, horizon: f64) -> Self {
+        let mut runs: Vec<Run<T>> = Vec::new();
         for (start, mode) in starts {
             let Some(last) = runs.last().copied() else {
                 runs.push(Run { start: 0.0, end: horizon, mode });
@@ -48,10 +49,10 @@ impl Timeline {
                 }
             }
         }
-        if runs.is_empty() { Self::constant(0, horizon) } else { Self(runs) }
+        if runs.is_empty() { Self::constant(T::default(), horizon) } else { Self(runs) }
     }
 
-    pub fn runs(&self) -> &[Run] {
+    pub fn runs(&self) -> &[Run<T>] {
         &self.0
     }
 
@@ -60,12 +61,12 @@ impl Timeline {
     }
 
     /// The mode from `time` on.
-    pub fn mode_at(&self, time: f64) -> Mode {
+    pub fn mode_at(&self, time: f64) -> T {
         self.0[self.0.partition_point(|run| run.start <= time).max(1) - 1].mode
     }
 
-    pub fn map(&self, mut change: impl FnMut(Mode) -> Mode) -> Self {
-        Self::from_starts(self.0.iter().map(|run| (run.start, change(run.mode))), self.horizon())
+    pub fn map<U: Copy + Default + PartialEq>(&self, mut change: impl FnMut(T) -> U) -> Timeline<U> {
+        Timeline::from_starts(self.0.iter().map(|run| (run.start, change(run.mode))), self.horizon())
     }
 
     /// The schedule from `elapsed` on, cut or stretched at its end to a new horizon.
@@ -73,14 +74,9 @@ impl Timeline {
         Self::from_starts(self.0.iter().map(|run| (run.start - elapsed, run.mode)), horizon)
     }
 
-    /// The runs of one variable, with its digit for the mode.
-    pub fn of(&self, variable: &Variable) -> Self {
-        self.map(|mode| variable.digit(mode))
-    }
-
     /// This schedule with other modes during `patches`, which are in order and do not overlap.
-    pub fn patched(&self, patches: &[Run]) -> Self {
-        let mut starts: Vec<(f64, Mode)> = Vec::with_capacity(self.0.len() + 2 * patches.len());
+    pub fn patched(&self, patches: &[Run<T>]) -> Self {
+        let mut starts: Vec<(f64, T)> = Vec::with_capacity(self.0.len() + 2 * patches.len());
         let mut own = self.0.iter().peekable();
         for patch in patches {
             while let Some(run) = own.next_if(|run| run.start <= patch.end) {
@@ -90,5 +86,12 @@ impl Timeline {
         }
         starts.extend(own.map(|run| (run.start, run.mode)));
         Self::from_starts(starts, self.horizon())
+    }
+}
+
+impl Timeline {
+    /// The runs of one variable, with its digit for the mode.
+    pub fn of(&self, variable: &Variable) -> Timeline<usize> {
+        self.map(|mode| variable.digit(mode))
     }
 }

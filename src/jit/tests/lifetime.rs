@@ -10,7 +10,7 @@ fn model(gain: usize) -> Model {
 
 fn rate(model: &Model, x: f64) -> f64 {
     let mut out = [0.0; 2];
-    model.compiled.values(Sparse::Rates, 1, At::default(), &[x, 0.0], &mut out);
+    model.compiled.values(Sparse::Rates, model.problem.modes.of_digits(&[1]), At::default(), &[x, 0.0], &mut out);
     out[0]
 }
 
@@ -60,5 +60,5 @@ fn threads_share_one_compiled_model() {
 #[test]
 #[should_panic = "state.len()"]
 fn a_short_slice_never_reaches_the_machine_code() {
-    model(1).compiled.values(Sparse::Rates, 1, At::default(), &[], &mut [0.0; 2]);
+    model(1).compiled.values(Sparse::Rates, Default::default(), At::default(), &[], &mut [0.0; 2]);
 }

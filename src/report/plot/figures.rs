@@ -106,7 +106,7 @@ fn over_time(report: &Report, title: String) -> Figure {
     let mut figure = Figure::new(title, Axis::time(report.problem.horizon), "time");
     let mut hidden = 0;
     for (place, variable) in report.problem.modes.variables.iter().enumerate() {
-        let own = report.outcome.schedule.of(variable);
+        let own = report.outcome.plan.schedule.of(variable);
         let mut stretches: BTreeMap<usize, Vec<(f64, f64)>> = BTreeMap::new();
         for run in own.runs() {
             stretches.entry(run.mode).or_default().push((run.start, run.end));
@@ -159,7 +159,11 @@ fn shading(figure: &Figure) -> Option<String> {
 }
 
 fn moment(report: &Report, time: f64) -> String {
-    format!("t = {}\n{}", short(time), cut(&report.problem.modes.describe(report.outcome.schedule.mode_at(time)), 200))
+    format!(
+        "t = {}\n{}",
+        short(time),
+        cut(&report.problem.modes.describe(report.outcome.plan.schedule.mode_at(time)), 200)
+    )
 }
 
 /// None where no gradient could be computed.

@@ -3,8 +3,8 @@
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::quadratic::{Block, Quadratic};
+use crate::integrate::LANES;
 use crate::solve::blend::{add_scaled, dot};
-use crate::system::LANES;
 
 /// For each block a lower triangle: the cost-to-go's Hessian in its inputs, and for each control a row of feedback
 /// gains with the pivot's reciprocal at its end.

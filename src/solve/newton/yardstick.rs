@@ -35,7 +35,7 @@ impl Yardstick {
                 task.dynamics.values(Sparse::Path, mode, at, trajectory.state(point), &mut values);
                 note(0, path, path, &values);
             }
-            task.dynamics.values(Sparse::End, 0, at, trajectory.state(point), &mut values);
+            task.dynamics.values(Sparse::End, Default::default(), at, trajectory.state(point), &mut values);
             note(path, end, end + 1, &values);
         }
         let sizes: Vec<f64> = bounds.iter().map(|&(_, _, size)| if size > 0.0 { size } else { 1.0 }).collect();

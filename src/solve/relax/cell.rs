@@ -112,7 +112,7 @@ impl Cell {
 
     /// The mode with every group's reference.
     pub fn base(&self, modes: &Modes) -> Mode {
-        self.groups().map(|shares| modes.groups[shares[0].group].options[shares[0].option]).sum()
+        modes.of_options(self.groups().map(|shares| shares[0].option))
     }
 
     /// The base mode, then for each free weight the base with that one option changed.
@@ -120,9 +120,8 @@ impl Cell {
         let base = self.base(modes);
         let mut blend: Blend = smallvec::smallvec![(base, 1.0)];
         for shares in self.groups() {
-            let options = &modes.groups[shares[0].group].options;
             for share in &shares[1..] {
-                blend.push((base - options[shares[0].option] + options[share.option], share.weight));
+                blend.push((modes.with_option(base, share.group, share.option), share.weight));
                 blend[0].1 -= share.weight;
             }
         }

@@ -1,9 +1,9 @@
 //! Whether small errors grow so much along a trajectory that a plan needs feedback to stay near it.
 
 use super::program::Blending;
+use crate::integrate::Stepper;
 use crate::solve::blend::Flow;
 use crate::solve::task::Task;
-use crate::system::Stepper;
 
 /// Newton's method copes by itself with less growth than this.
 const UNSTABLE: f64 = 100.0;
@@ -18,7 +18,12 @@ pub fn is_unstable(task: &Task, Blending { cells, trajectory, .. }: &Blending) -
     // Uneven, so that no symmetry hides a direction.
     (0..width - 1).for_each(|state| costates[steps * width + state] = 2.0 + (state as f64).sin());
     trajectory.sweep_back(0..steps, &mut costates, |cell, times, states, costates| {
-        Flow::of(task, &cells[cell].blend(&task.problem.modes)).sweep_costate(times, states, costates, &mut stepper);
+        Flow::of(task, &cells[cell.index()].blend(&task.problem.modes)).sweep_costate(
+            times,
+            states,
+            costates,
+            &mut stepper,
+        );
     });
     task.count_sweep(steps);
     (0..width - 1).any(|state| {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::cell::{Cell, FEW_OPTIONS, Share};
+use crate::integrate::Stepper;
 use crate::solve::blend::Flow;
 use crate::solve::mesh::Mesh;
 use crate::solve::newton::{
@@ -10,7 +11,7 @@ use crate::solve::newton::{
 };
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
-use crate::system::{At, Mode, Sparse, Stepper};
+use crate::system::{At, Mode, Sparse};
 
 /// A requirement further than this share of its range from binding gets no row.
 const MARGIN: f64 = 0.6;
@@ -86,7 +87,7 @@ impl<'a> Relaxing<'a> {
         for part in parts {
             let place = self.firsts.len() - 1;
             mesh.cover(self.task, part.start, part.end, &mut trajectory.times);
-            trajectory.modes.resize(trajectory.steps(), place);
+            trajectory.modes.resize(trajectory.steps(), Mode::numbered(place));
             self.firsts.extend((part.end >= self.trial.cells[place].end).then_some(trajectory.steps()));
         }
         trajectory.states.resize(trajectory.times.len() * trajectory.width, 0.0);
@@ -146,7 +147,7 @@ impl<'a> Relaxing<'a> {
             stations.extend((side == 1 || follows_jump).then_some(station));
             let is_fresh = side == 1 || follows_jump || trajectory.times[step] == cell.start;
             for (place, share) in cell.shares.iter().enumerate().filter(|_| is_fresh) {
-                if problem.path.iter().any(|requirement| requirement.group == Some(share.group)) {
+                if problem.path.iter().any(|requirement| requirement.groups.first().copied() == Some(share.group)) {
                     stations.push(Station {
                         mode: problem.modes.with_option(base, share.group, share.option),
                         share: Some(place),
@@ -161,7 +162,7 @@ impl<'a> Relaxing<'a> {
     fn each_excess(task: &Task, blending: &Blending, values: &mut [f64], mut visit: impl FnMut(usize, f64)) {
         let mut stations = Vec::new();
         for (step, &cell) in blending.trajectory.modes.iter().enumerate().filter(|_| !task.problem.path.is_empty()) {
-            let cell = &blending.cells[cell];
+            let cell = &blending.cells[cell.index()];
             Self::stations(task, &blending.trajectory, cell, step, &mut stations);
             for station in &stations {
                 task.dynamics.values(
@@ -173,7 +174,9 @@ impl<'a> Relaxing<'a> {
                 );
                 let share = station.share.map(|place| cell.shares[place]);
                 for (place, requirement) in task.problem.path.iter().enumerate() {
-                    if requirement.group == share.map(|share| share.group) && values[place] != f64::NEG_INFINITY {
+                    if requirement.groups.first().copied() == share.map(|share| share.group)
+                        && values[place] != f64::NEG_INFINITY
+                    {
                         visit(place, values[place] * share.map_or(1.0, |share| share.weight));
                     }
                 }
@@ -193,7 +196,7 @@ impl<'a> Relaxing<'a> {
     pub fn update_costates(&mut self) {
         let (task, now) = (self.task, &self.now);
         self.duals.costates(task, &now.trajectory, &mut self.costates, |cell, times, states, costates| {
-            let mut blend = now.cells[cell].blend(&task.problem.modes);
+            let mut blend = now.cells[cell.index()].blend(&task.problem.modes);
             blend.retain(|term| term.1.abs() > 1e-7);
             Flow::of(task, &blend).sweep_costate(times, states, costates, &mut self.stepper);
         });
@@ -275,7 +278,7 @@ impl<'a> Relaxing<'a> {
         let share = station.share.map(|place| cell.shares[place]);
         for (requirement, found) in self.task.problem.path.iter().enumerate() {
             let (excess, factor) = (self.scratch[requirement], self.yardstick.factors[requirement]);
-            if found.group != share.map(|share| share.group) || excess * factor < lowest {
+            if found.groups.first().copied() != share.map(|share| share.group) || excess * factor < lowest {
                 continue;
             }
             tangent.gradient_of(Sparse::Path, requirement);

@@ -25,8 +25,8 @@ impl Gains {
         for (place, cell) in cells.iter().enumerate() {
             let (blend, first) = (cell.blend(modes), step);
             ends.clear();
-            while trajectory.modes.get(step) == Some(&place) {
-                let mut hamiltonians = |mode: usize| {
+            while trajectory.modes.get(step).is_some_and(|cell| cell.index() == place) {
+                let mut hamiltonians = |mode: crate::system::Mode| {
                     [(0, &costates.after), (1, &costates.before)]
                         .map(|(side, costates)| trajectory.hamiltonian(task, mode, (step, side), costates, &mut rates))
                 };

@@ -26,7 +26,7 @@ pub fn sharpened(task: &Task, relaxation: &Relaxation) -> Vec<Cell> {
             continue;
         }
         let point = trajectory.nearest(0.5 * (cell.start + cell.end)).min(trajectory.steps() - 1);
-        let rates_of = |mode: usize| {
+        let rates_of = |mode: crate::system::Mode| {
             let mut rates = vec![0.0; trajectory.width];
             task.dynamics.values(Sparse::Rates, mode, trajectory.at(point, 0.0), trajectory.state(point), &mut rates);
             rates

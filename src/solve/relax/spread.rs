@@ -1,8 +1,9 @@
 //! How much the cost differs between poor and good schedules. It stands in for the cost's size where that is about zero.
 
+use crate::integrate::Stepper;
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
-use crate::system::{At, Sparse, Stepper};
+use crate::system::{At, Sparse};
 
 const SLICES: usize = 32;
 
@@ -18,15 +19,15 @@ pub fn local_spread(task: &Task, trajectory: &Trajectory) -> Option<f64> {
     let mut sum = 0.0;
     for pair in edges.windows(2) {
         let times = &trajectory.times[pair[0]..=pair[1]];
-        let excess = |&mode: &usize| {
+        let excess = |&mode: &crate::system::Mode| {
             trajectory.state(pair[0]).clone_into(&mut rows);
             rows.resize(times.len() * width, 0.0);
-            task.dynamics.sweep_state(mode, task.integrator, times, &mut rows, &mut stepper);
+            stepper.state(task.dynamics, mode, task.integrator, times, &mut rows);
             let last = &rows[rows.len() - width..];
             if pair[1] < trajectory.steps() {
                 return (last[width - 1] - trajectory.state(pair[1])[width - 1]).abs();
             }
-            task.dynamics.values(Sparse::End, 0, At::end(problem.horizon), last, &mut end);
+            task.dynamics.values(Sparse::End, Default::default(), At::end(problem.horizon), last, &mut end);
             (last[width - 1] + end[problem.end.len()] - trajectory.cost).abs()
         };
         sum += modes.iter().map(excess).filter(|excess| excess.is_finite()).fold(0.0, f64::max);

@@ -5,6 +5,7 @@
 
 use super::rules::{Dwell, Rules};
 use super::thin::Thinner;
+use crate::integrate::Stepper;
 use crate::solve::Work;
 use crate::solve::blend::dot;
 use crate::solve::mesh::{Mesh, cell_edges};
@@ -12,7 +13,7 @@ use crate::solve::newton::{Costates, Yardstick};
 use crate::solve::relax::Relaxation;
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
-use crate::system::{At, Mode, Sparse, Stepper, Timeline};
+use crate::system::{At, Mode, Sparse, Timeline};
 
 /// Up to this many combinations, a node may go to any of them. Beyond it, one group changes at a time.
 const FEW_MODES: usize = 16;
@@ -201,7 +202,7 @@ impl<'a> Beam<'a> {
     fn first_front(&self) -> Front {
         let (problem, mut front) = (self.task.problem, Front::default());
         let modes = &problem.modes;
-        let mut starts: Vec<Mode> = (0..modes.count()).filter(|&mode| modes.is_ever_allowed(mode)).collect();
+        let mut starts: Vec<Mode> = modes.allowed();
         // Of very many, those nearest to the relaxation's first choice.
         let wanted = self.guide.map_or(modes.first_allowed(), |guide| guide.cells[0].base(modes));
         starts.sort_by_cached_key(|&mode| modes.changes(mode, wanted));
@@ -239,7 +240,7 @@ impl<'a> Beam<'a> {
         let (modes, mode) = (&self.task.problem.modes, front.nodes[parent].mode);
         targets.clear();
         if modes.count() <= FEW_MODES {
-            return targets.extend(0..modes.count());
+            return targets.extend(modes.allowed());
         }
         // Groups that cannot stay as they are move first, to the nearest option that will do.
         let dwells = &front.dwells[parent * modes.variables.len()..];
@@ -267,25 +268,22 @@ impl<'a> Beam<'a> {
             .guide
             .map(|guide| &guide.cells[guide.cells.partition_point(|cell| cell.end <= from).min(guide.cells.len() - 1)]);
         for (group, found) in modes.groups.iter().enumerate() {
-            let part = base - modes.part(&found.variables, base);
             let stride = found.options.len().div_ceil(2 * FEW_MODES);
             targets.extend(
-                found
-                    .options
-                    .iter()
+                (0..found.options.len())
                     .skip((parent + (to / (to - from)) as usize) % stride)
                     .step_by(stride)
-                    .map(|option| part + option),
+                    .map(|option| modes.with_option(base, group, option)),
             );
             targets.extend(
                 guide
                     .iter()
                     .flat_map(|cell| &cell.shares[cell.places(group)])
-                    .map(|share| part + found.options[share.option]),
+                    .map(|share| modes.with_option(base, group, share.option)),
             );
         }
         targets.extend(guide.map(|cell| cell.base(modes)));
-        targets.sort_unstable();
+        targets.sort_unstable_by(|&a, &b| modes.order(a, b));
         targets.dedup();
     }
 
@@ -374,7 +372,7 @@ impl<'a> Beam<'a> {
         walk.part.push(to);
         walk.rows.resize(walk.rows.len().max(walk.part.len() * width), 0.0);
         walk.rows[..width].copy_from_slice(state);
-        task.dynamics.sweep_state(mode, task.integrator, &walk.part, &mut walk.rows, &mut walk.stepper);
+        walk.stepper.state(task.dynamics, mode, task.integrator, &walk.part, &mut walk.rows);
         state.copy_from_slice(&walk.rows[(walk.part.len() - 1) * width..][..width]);
         walk.steps += walk.part.len() - 1;
         if task.problem.path.is_empty() {
@@ -398,7 +396,7 @@ impl<'a> Beam<'a> {
             return front.nodes[node].score;
         }
         let state = &front.states[node * width..][..width];
-        self.task.dynamics.values(Sparse::End, 0, At::end(problem.horizon), state, &mut walk.values);
+        self.task.dynamics.values(Sparse::End, Default::default(), At::end(problem.horizon), state, &mut walk.values);
         let prices = self.guide.map(|guide| guide.duals.end_weights(self.task));
         let penalty = |place: usize| {
             let (excess, factor) = (walk.values[place], walk.yardstick.factors[problem.path.len() + place]);

@@ -1,11 +1,12 @@
 //! Where a schedule comes closest to its path requirements: at switches, at jumps, and at peaks between grid points.
 
 use super::retime::Candidate;
+use crate::integrate::hermite_peak;
 use crate::solve::blend::add_scaled;
 use crate::solve::newton::{Contact, Merit, Quadratic, Tangent, Yardstick};
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
-use crate::system::{At, Mode, Sparse, hermite_peak};
+use crate::system::{At, Mode, Sparse};
 
 /// A peak further than this share of its range from binding gets no row.
 const MARGIN: f64 = 0.5;
@@ -90,7 +91,7 @@ impl Motion {
             let mode = event.modes[side];
             tangent.linearise(Sparse::Path, mode, event.at, event.state);
             for (requirement, &factor) in yardstick.factors[..count].iter().enumerate() {
-                let changes = task.problem.path[requirement].group == Some(event.group);
+                let changes = task.problem.path[requirement].groups.first().copied() == Some(event.group);
                 let is_valley = motions[0][count + requirement] < 0.0 && motions[1][count + requirement] > 0.0;
                 if motion[requirement] * factor < -MARGIN || !changes && (side == 1 || is_valley) {
                     continue;

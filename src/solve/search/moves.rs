@@ -5,10 +5,11 @@ use rustc_hash::FxHashSet;
 
 use super::plan::{Lane, Plan, without_run};
 use super::{Candidate, Search};
+use crate::integrate::Stepper;
 use crate::solve::insertion::InsertionGradient;
 use crate::solve::newton::Costates;
 use crate::solve::trajectory::Trajectory;
-use crate::system::{Run, Stepper};
+use crate::system::Run;
 
 /// Moves are tried this many at a time, whatever the number of threads, so that the result does not depend on it.
 const BATCH: usize = 4;
@@ -17,14 +18,14 @@ const BATCH: usize = 4;
 #[derive(Clone, Copy)]
 pub struct Insertion {
     group: usize,
-    run: Run,
+    run: Run<usize>,
     /// The insertion gradient there.
     slope: f64,
     /// The place in the lane of the run that it falls in.
     host: usize,
 }
 
-fn inserted(lane: &Lane, run: Run, horizon: f64) -> Lane {
+fn inserted(lane: &Lane, run: Run<usize>, horizon: f64) -> Lane {
     let after = lane[lane.partition_point(|own| own.0 <= run.end).max(1) - 1].1;
     let earlier = lane.iter().copied().filter(|own| own.0 < run.start).chain([(run.start, run.mode)]);
     let later = lane.iter().copied().filter(|own| own.0 > run.end);

@@ -27,17 +27,15 @@ pub struct Plan {
 
 impl Event {
     pub fn apply(&self, modes: &Modes, mode: Mode) -> Mode {
-        let options = &modes.groups[self.group].options;
-        mode - options[self.from] + options[self.to]
+        modes.with_option(mode, self.group, self.to)
     }
 }
 
 impl Plan {
     /// Equal neighbours join. A time that is out of order is moved up.
     pub fn of_lanes(modes: &Modes, lanes: &[Lane]) -> Self {
-        let mut plan = Self { first: 0, events: Vec::new() };
+        let mut plan = Self { first: modes.of_options(lanes.iter().map(|lane| lane[0].1)), events: Vec::new() };
         for (group, lane) in lanes.iter().enumerate() {
-            plan.first += modes.groups[group].options[lane[0].1];
             let mut time: f64 = 0.0;
             for pair in lane.windows(2).filter(|pair| pair[0].1 != pair[1].1) {
                 time = time.max(pair[1].0);

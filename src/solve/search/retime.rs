@@ -9,12 +9,13 @@ use super::plan::{Event, Plan, without_run};
 use super::rules::SHORTEST_RUN;
 use super::timing::{Link, Timing};
 use super::track::Tracking;
+use crate::integrate::Stepper;
 use crate::solve::blend::dot;
 use crate::solve::mesh::Mesh;
 use crate::solve::newton::{Costates, Duals, Merit, Program, Quadratic, Step, Tangent, block_room};
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
-use crate::system::{At, Mode, Sparse, Stepper};
+use crate::system::{At, Mode, Sparse};
 
 /// A plan with its trajectory. The merit's cost includes the price of switching.
 #[derive(Clone, Debug)]

@@ -21,7 +21,7 @@ pub struct Thinner {
     coordinates: Vec<[f64; AXES]>,
     /// For each bin, the fewest capped changes of a node in it.
     bins: FxHashMap<u64, u32>,
-    ranks: FxHashMap<(usize, u32), u32>,
+    ranks: FxHashMap<(crate::system::Mode, u32), u32>,
 }
 
 impl Thinner {

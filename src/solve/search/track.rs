@@ -6,12 +6,13 @@
 
 use super::plan::Plan;
 use super::timing::Timing;
+use crate::integrate::Stepper;
 use crate::solve::blend::{Flow, dot};
 use crate::solve::mesh::{Mesh, locate};
 use crate::solve::newton::{Quadratic, Step, Terms};
 use crate::solve::task::Task;
 use crate::solve::trajectory::Trajectory;
-use crate::system::{At, Mode, Sparse, Stepper};
+use crate::system::{At, Mode, Sparse};
 
 /// What moving an event by a typical run costs, against being off by what the state moves in one. Gentle gains
 /// seldom ask for more time than a run has.

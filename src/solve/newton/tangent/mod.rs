@@ -1,8 +1,6 @@
 //! Carries the state's sensitivity to a block's unknowns through its steps, and gathers the block's quadratic model.
 
 mod narrow;
-#[cfg(test)]
-mod tests;
 mod wide;
 
 use fearless_simd::{Level, dispatch};
@@ -264,7 +262,7 @@ impl<'a> Tangent<'a> {
     pub fn finish(&mut self, quadratic: &mut Quadratic, state: &[f64], weights: &[f64], yardstick: &Yardstick) {
         let problem = self.task.problem;
         let at = At::end(problem.horizon);
-        self.linearise(Sparse::End, 0, at, state);
+        self.linearise(Sparse::End, Default::default(), at, state);
         for (place, found) in problem.end.iter().enumerate() {
             let (value, requirement) = (self.gradient_of(Sparse::End, place), problem.path.len() + place);
             for sign in
@@ -274,7 +272,7 @@ impl<'a> Tangent<'a> {
                     requirement,
                     is_final: true,
                     at,
-                    mode: 0,
+                    mode: Mode::FIRST,
                     factor: sign * yardstick.factors[requirement],
                     event: None,
                 };
@@ -288,7 +286,7 @@ impl<'a> Tangent<'a> {
         }
         self.gradient_of(Sparse::End, problem.end.len());
         add_scaled(&mut self.now[self.states * self.stride..], 1.0, &self.row);
-        self.add_curvature(Sparse::End, 0, at, state, weights);
+        self.add_curvature(Sparse::End, Default::default(), at, state, weights);
         self.close(quadratic, None);
     }
 }

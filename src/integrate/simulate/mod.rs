@@ -1,11 +1,15 @@
 //! The verifying simulation: Dormand and Prince's 5(4) pair with error control. It shares no grid with the optimiser.
 
-use super::peaks::Stride;
-use super::{At, Dynamics, Mode, Problem, RuleReport, Sparse, Timeline, check_rules, switching_cost};
-use crate::limits;
+mod peaks;
 
-/// A requirement is met when broken by at most this fraction of the largest size of its sides.
-const REQUIREMENT_TOLERANCE: f64 = 1e-5;
+pub use peaks::hermite_peak;
+
+use crate::limits;
+use crate::system::{
+    At, Dynamics, Failure, Margin, Mode, Plan, Problem, Sample, Simulation, Sparse, check_rules, switching_cost,
+};
+use peaks::Stride;
+
 const COST_ACCURACY: f64 = 1e-6;
 /// No step is longer than the horizon over this, so that a short event is not stepped over.
 const FEWEST_STEPS: f64 = 200.0;
@@ -32,106 +36,25 @@ const WEIGHTS: [&[f64]; 7] = [
 const ERROR: [f64; 7] =
     [71.0 / 57600.0, 0.0, -71.0 / 16695.0, 71.0 / 1920.0, -17253.0 / 339200.0, 22.0 / 525.0, -1.0 / 40.0];
 
-#[derive(Clone, Debug)]
-pub struct Sample {
-    pub at: At,
-    pub mode: Mode,
-    /// The states, then the running cost so far.
-    pub state: Vec<f64>,
-}
-
-/// Why a trajectory could not be followed to the horizon.
-#[derive(Clone, Debug)]
-pub enum Failure {
-    NotFinite(Sparse, Sample),
-    /// This state escapes to infinity. One past the last state is the cost.
-    Escapes(usize, Sample),
-    /// The steps must be about this short, and would be too many.
-    Stiff(f64, Sample),
-}
-
-/// A requirement at its worst.
-#[derive(Clone, Copy, Debug)]
-pub struct Margin {
-    /// Positive when the requirement is exceeded.
-    pub excess: f64,
-    pub time: f64,
-    /// The largest size that either side takes.
-    pub size: f64,
-}
-
-impl Margin {
-    pub fn is_met(&self) -> bool {
-        self.excess <= REQUIREMENT_TOLERANCE * self.size
-    }
-
-    pub fn relative_excess(&self) -> f64 {
-        if self.excess > 0.0 { self.excess / self.size } else { 0.0 }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub struct Simulation {
-    pub running_cost: f64,
-    pub final_cost: f64,
-    pub switching_cost: f64,
-    /// How far the cost may be off, where the system amplifies errors so much that it misses its accuracy.
-    pub uncertainty: Option<f64>,
-    pub final_state: Vec<f64>,
-    pub path: Vec<Margin>,
-    pub end: Vec<Margin>,
-    pub rules: Vec<RuleReport>,
-    /// If asked for: the start of each step, and the end.
-    pub samples: Vec<Sample>,
-}
-
-impl Simulation {
-    pub fn cost(&self) -> f64 {
-        self.running_cost + self.final_cost + self.switching_cost
-    }
-
-    pub fn margins(&self) -> impl Iterator<Item = &Margin> {
-        self.path.iter().chain(&self.end)
-    }
-
-    /// The most by which any requirement on the states is exceeded, in its own units.
-    pub fn violation(&self) -> f64 {
-        self.margins().map(|margin| margin.excess).fold(0.0, f64::max)
-    }
-
-    pub fn keeps_rules(&self) -> bool {
-        self.rules.iter().all(|rule| rule.breaches.is_empty())
-    }
-
-    pub fn is_valid(&self) -> bool {
-        self.keeps_rules() && self.margins().all(Margin::is_met)
-    }
-}
-
-pub fn simulate(
-    dynamics: &dyn Dynamics,
-    problem: &Problem,
-    schedule: &Timeline,
-    record: bool,
-) -> Result<Simulation, Failure> {
+pub fn simulate(dynamics: &dyn Dynamics, problem: &Problem, plan: &Plan, record: bool) -> Result<Simulation, Failure> {
+    let problem = &*problem.decided(plan);
     // A rough pass learns each state's magnitude, and how much the system amplifies errors.
     let mut rough = Pass::new(dynamics, problem, 1e-6, vec![0.0; problem.states() + 1]);
     rough.is_rough = true;
-    let rough_result = rough.run(schedule, false);
+    let rough_result = rough.run(plan, false);
     if let Err(stiff @ Failure::Stiff(..)) = rough_result {
         return Err(stiff);
     }
     let floors: Vec<f64> =
         rough.magnitudes.iter().map(|size| if rough_result.is_ok() { 1e-4 * size } else { 0.0 }).collect();
     let mut pass = Pass::new(dynamics, problem, 1e-9, floors.clone());
-    let mut simulation = pass.run(schedule, record)?;
+    let mut simulation = pass.run(plan, record)?;
     let differs = |state: usize| {
         (pass.state[state] - rough.state[state]).abs() > 1e-4 * (pass.state[state].abs() + floors[state])
     };
     if rough_result.is_err() || (0..pass.state.len()).any(differs) {
-        let closer = |tolerance: f64, record: bool| {
-            Pass::new(dynamics, problem, tolerance, floors.clone()).run(schedule, record)
-        };
+        let closer =
+            |tolerance: f64, record: bool| Pass::new(dynamics, problem, tolerance, floors.clone()).run(plan, record);
         let (first, size) = (simulation.cost(), pass.magnitudes[problem.states()] + simulation.final_cost.abs());
         simulation = closer(1e-13, record).unwrap_or(simulation);
         if (simulation.cost() - first).abs() > COST_ACCURACY * size {
@@ -179,7 +102,7 @@ impl<'a> Pass<'a> {
             floors,
             is_rough: false,
             magnitudes: state.iter().map(|value| value.abs()).collect(),
-            doubts: vec![(0.0, At::default(), 0); state.len()],
+            doubts: vec![(0.0, At::default(), Mode::FIRST); state.len()],
             next: state.clone(),
             slopes: std::array::from_fn(|_| state.clone()),
             state,
@@ -194,9 +117,9 @@ impl<'a> Pass<'a> {
         }
     }
 
-    fn run(&mut self, schedule: &Timeline, record: bool) -> Result<Simulation, Failure> {
-        let problem = self.problem;
-        let mut last = (At::default(), 0);
+    fn run(&mut self, plan: &Plan, record: bool) -> Result<Simulation, Failure> {
+        let (problem, schedule) = (self.problem, &plan.schedule);
+        let mut last = (At::default(), Mode::FIRST);
         for run in schedule.runs() {
             let jumps = &problem.jumps[problem.jumps.partition_point(|&jump| jump <= run.start)..];
             let mut from = run.start;
@@ -233,7 +156,9 @@ impl<'a> Pass<'a> {
             final_state: self.state[..problem.states()].into(),
             path: self.margins[..path].into(),
             end: self.margins[path..].into(),
-            rules: check_rules(problem, schedule),
+            period: Vec::new(),
+            bounds: Vec::new(),
+            rules: check_rules(problem, plan),
             samples: std::mem::take(&mut self.samples),
         })
     }

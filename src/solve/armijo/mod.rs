@@ -7,8 +7,9 @@ use super::task::Task;
 use super::trajectory::Trajectory;
 use super::{Outcome, Refusal, Status};
 use crate::diagnostic::Span;
+use crate::integrate::Stepper;
 use crate::settings::Select;
-use crate::system::{Mode, Run, Stepper, Timeline};
+use crate::system::{Mode, Run, Timeline};
 
 /// The insertion gradient is sampled at least this often.
 pub const FEWEST_STEPS: usize = 400;
@@ -162,10 +163,7 @@ pub fn best_constant(task: &Task, mesh: &Mesh) -> (Mode, f64) {
     let cheaper = |best: (Mode, f64), other: (Mode, f64)| if other.1 < best.1 { other } else { best };
     let mut best = cost(modes.first_allowed());
     if modes.count() <= 64 {
-        return (0..modes.count())
-            .filter(|&mode| modes.is_ever_allowed(mode) && mode != best.0)
-            .map(cost)
-            .fold(best, cheaper);
+        return modes.allowed().into_iter().filter(|&mode| mode != best.0).map(cost).fold(best, cheaper);
     }
     for _ in 0..3 {
         let before = best.0;

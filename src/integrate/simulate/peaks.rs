@@ -3,7 +3,7 @@
 //! A cubic through a step's ends gives a smooth requirement's peak. Where the requirement itself disagrees with that
 //! cubic, as at a speed limit that starts at some place, the step is halved until it agrees.
 
-use super::{At, Dynamics, Margin, Mode};
+use crate::system::{At, Dynamics, Margin, Mode};
 
 /// The cubic may be off by this share of a requirement's size.
 const AGREEMENT: f64 = 1e-7;

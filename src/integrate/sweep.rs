@@ -2,30 +2,7 @@
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
-use super::{At, Dynamics, Mode, Sparse};
-
-/// The most stages that an integrator has.
-pub const STAGES: usize = 4;
-
-/// How the optimiser takes a step in time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Integrator {
-    /// The forward Euler method.
-    Euler,
-    /// The classical Runge-Kutta method of fourth order.
-    Rk4,
-}
-
-impl Integrator {
-    /// Each stage's place in the step and its weight. A stage starts from the slope of the one before.
-    pub(crate) fn stages(self) -> &'static [(f64, f64)] {
-        match self {
-            Self::Euler => &[(0.0, 1.0)],
-            Self::Rk4 => &[(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)],
-        }
-    }
-}
+use crate::system::{At, Dynamics, Integrator, Mode, STAGES, Sparse};
 
 /// The right-hand side in one mode, or in a blend of modes. `scratch` is as long as an extended state.
 pub trait Field {
@@ -34,7 +11,7 @@ pub trait Field {
     fn pullback(&self, at: At, state: &[f64], weights: &[f64], out: &mut [f64], scratch: &mut [f64]);
 }
 
-pub struct Pure<'a, D: ?Sized>(pub &'a D, pub Mode);
+struct Pure<'a, D: ?Sized>(pub &'a D, pub Mode);
 
 impl<D: Dynamics + ?Sized> Field for Pure<'_, D> {
     fn rate(&self, at: At, state: &[f64], out: &mut [f64], _: &mut [f64]) {
@@ -74,6 +51,35 @@ impl Stepper {
         let first = self.room.as_ptr().align_offset(size_of::<[f64; LANES]>()).min(LANES);
         let mut rest = self.room[first..].as_chunks_mut().0;
         std::array::from_fn(|_| rest.split_off_mut(..vectors).expect("there is room for every row"))
+    }
+
+    /// Steps through `times` in one mode. `states` has an extended state for each time; the first is given.
+    pub fn state(
+        &mut self,
+        dynamics: &dyn Dynamics,
+        mode: Mode,
+        integrator: Integrator,
+        times: &[f64],
+        states: &mut [f64],
+    ) {
+        if !dynamics.sweep_state(mode, integrator, times, states) {
+            self.sweep_state(&Pure(dynamics, mode), integrator, times, states);
+        }
+    }
+
+    /// The exact adjoint of [`Self::state`]. `costates` has a row `(p, 1)` for each time; the last is given.
+    pub fn costate(
+        &mut self,
+        dynamics: &dyn Dynamics,
+        mode: Mode,
+        integrator: Integrator,
+        times: &[f64],
+        states: &[f64],
+        costates: &mut [f64],
+    ) {
+        if !dynamics.sweep_costate(mode, integrator, times, states, costates) {
+            self.sweep_costate(&Pure(dynamics, mode), integrator, times, states, costates);
+        }
     }
 
     pub fn sweep_state(&mut self, field: &impl Field, integrator: Integrator, times: &[f64], states: &mut [f64]) {

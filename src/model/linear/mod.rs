@@ -1,0 +1,1 @@
+//! Reads from the expression graph what is affine or convex.

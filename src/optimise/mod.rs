@@ -1,0 +1,1 @@
+//! A stagewise nonlinear program and its solver.

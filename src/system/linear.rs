@@ -1,0 +1,3 @@
+//! A model that is affine or convex, as plain data.
+
+pub struct Linear {}
