@@ -5,6 +5,7 @@ mod model;
 mod solution;
 mod solver;
 mod system;
+mod warm;
 
 pub use findings::describe_breach;
 pub use model::Model;

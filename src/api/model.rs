@@ -4,7 +4,6 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Solution, Solver};
 use crate::diagnostic::{Code, Diagnostic, Error, Source, counted};
 use crate::input::{normalise, read_file};
 use crate::jit::Compiled;
@@ -45,8 +44,12 @@ impl Model {
     }
 
     pub(crate) fn new(source: Arc<Source>, folder: &Path, overrides: &[String]) -> Result<Self, Error> {
+        Self::with_data(source, Data::in_folder(folder), overrides)
+    }
+
+    pub(crate) fn with_data(source: Arc<Source>, data: Data, overrides: &[String]) -> Result<Self, Error> {
         let started = Instant::now();
-        let (parsed, checked) = Parsed::read(source, Data::in_folder(folder), overrides)?;
+        let (parsed, checked) = Parsed::read(source, data, overrides)?;
         let compiled = Arc::new(Compiled::new(checked, Arc::default())?);
         let (problem, seconds) = (Arc::new(compiled.model.problem.clone()), started.elapsed().as_secs_f64());
         Ok(Self {
@@ -111,12 +114,12 @@ impl Model {
 
     /// The states' names in order, with a vector's entries as `x[1]`, `x[2]`.
     pub fn states(&self) -> &[String] {
-        &self.checked().names.states
+        &self.checked().names.states[..self.problem.true_states()]
     }
 
     /// The state at time 0.
     pub fn initial_state(&self) -> &[f64] {
-        &self.problem.initial_state
+        &self.problem.initial_state[..self.problem.true_states()]
     }
 
     /// The final time.
@@ -132,11 +135,6 @@ impl Model {
     /// How many functions have been compiled to machine code for this model and its clones.
     pub fn kernels_compiled(&self) -> usize {
         self.compiled.cache.compiled()
-    }
-
-    /// Finds a schedule with the model's own settings. [`Solver`] offers more choices.
-    pub fn solve(&self) -> Result<Solution, Error> {
-        Solver::new(self).solve()
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::diagnostic::Diagnostic;
 use crate::solve::{Outcome, Progress, Status};
-use crate::system::{Problem, Run};
+use crate::system::{Decision, Problem, Run};
 
 /// What a solve found. The cost and the final state come from a separate, error-controlled simulation.
 #[derive(Clone, Debug)]
@@ -57,6 +57,11 @@ impl Solution {
         self.outcome.relaxed_cost
     }
 
+    /// A cost that no valid schedule can beat, rules included. None where that cannot be proved.
+    pub fn lower_bound(&self) -> Option<f64> {
+        self.outcome.lower_bound
+    }
+
     /// How many changes the schedule makes. Two switches that change at once make two.
     pub fn switches(&self) -> usize {
         self.problem.changes(&self.outcome.plan.schedule)
@@ -74,9 +79,38 @@ impl Solution {
         self.outcome.plan.schedule.runs().iter().map(stretch).collect()
     }
 
+    /// The points `(time, value)` of the input with this name, from 0 to the horizon. It runs in a straight line from
+    /// each to the next, and a time that stands twice is a jump.
+    pub fn input(&self, name: &str) -> Option<Vec<(f64, f64)>> {
+        let (place, inputs) = (place_of(&self.problem.inputs, name)?, &self.outcome.plan.inputs);
+        Some(inputs.times.iter().enumerate().map(|(point, &time)| (time, inputs.row(point)[place])).collect())
+    }
+
+    /// An input's value at a time. At a jump it is the value after it, and beyond either end the value there.
+    pub fn input_at(&self, name: &str, time: f64) -> Option<f64> {
+        let (place, mut values) = (place_of(&self.problem.inputs, name)?, vec![0.0; self.problem.inputs.len()]);
+        self.outcome.plan.inputs.write(time, time, &mut values);
+        Some(values[place])
+    }
+
+    /// The number chosen for the free value with this name.
+    pub fn free_value(&self, name: &str) -> Option<f64> {
+        Some(self.outcome.plan.initial_state[self.problem.free_range()][place_of(&self.problem.free, name)?])
+    }
+
+    /// The final time, which a free value may have set.
+    pub fn horizon(&self) -> f64 {
+        self.outcome.plan.horizon()
+    }
+
+    /// The state at time 0, which a free value or a period may have set.
+    pub fn initial_state(&self) -> &[f64] {
+        &self.outcome.plan.initial_state[..self.problem.true_states()]
+    }
+
     /// The state at the horizon.
     pub fn final_state(&self) -> &[f64] {
-        &self.outcome.simulation.final_state
+        &self.outcome.simulation.final_state[..self.problem.true_states()]
     }
 
     /// The optimiser's steps, from its starting point on.
@@ -88,4 +122,8 @@ impl Solution {
     pub fn diagnostics(&self) -> &[Diagnostic] {
         &self.diagnostics
     }
+}
+
+fn place_of(decisions: &[Decision], name: &str) -> Option<usize> {
+    decisions.iter().position(|decision| decision.name == name)
 }

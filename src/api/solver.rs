@@ -4,8 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::findings::Findings;
+use super::model::Model;
+use super::solution::Solution;
 use super::system::{Adapter, System};
-use super::{Model, Solution};
+use super::warm::{carried_over, has_decisions_of};
 use crate::diagnostic::{Code, Diagnostic, Error};
 use crate::settings::Settings;
 use crate::solve::{self, Observer, Outcome, Progress, Refusal, Request, Tradeoff};
@@ -27,6 +29,13 @@ pub struct Solver<'a> {
     warm: Option<(&'a Solution, f64)>,
     observer: Option<Observer<'a>>,
     cancel: Option<&'a AtomicBool>,
+}
+
+impl Model {
+    /// Finds a schedule with the model's own settings. [`Solver`] offers more choices.
+    pub fn solve(&self) -> Result<Solution, Error> {
+        Solver::new(self).solve()
+    }
 }
 
 impl<'a> Solver<'a> {
@@ -51,8 +60,8 @@ impl<'a> Solver<'a> {
 
     /// Starts from an earlier solution of the same model, whose time `elapsed` is now time 0.
     ///
-    /// The search stays near that solution, which makes it several times faster. If the modes have changed, it is a
-    /// cold solve.
+    /// The search stays near that solution, which makes it several times faster. The inputs and the free values start
+    /// from there too. If the model's modes, inputs or free values are no longer the same, it is a cold solve.
     pub fn warm_start(self, earlier: &'a Solution, elapsed: f64) -> Self {
         Self { warm: Some((earlier, elapsed)), ..self }
     }
@@ -123,10 +132,8 @@ impl<'a> Solver<'a> {
                 (&adapter, Arc::new(adapter.problem()?), self.settings.clone())
             }
         };
-        let warm = self.warm.filter(|(earlier, _)| earlier.problem.modes.has_options_of(&problem.modes));
-        let shifted = warm.map(|(earlier, elapsed)| {
-            earlier.outcome.plan.translated(&earlier.problem.modes, &problem.modes).shifted(elapsed, problem.horizon)
-        });
+        let warm = self.warm.filter(|(earlier, _)| has_decisions_of(&earlier.problem, &problem));
+        let shifted = warm.map(|(earlier, elapsed)| carried_over(earlier, elapsed, dynamics, &problem));
         let result = work(Request {
             dynamics,
             problem: &problem,
