@@ -2,6 +2,10 @@
 
 pub const MODEL_BYTES: usize = 32 << 20;
 pub const DATA_BYTES: usize = 256 << 20;
+/// A workbook, unpacked.
+pub const WORKBOOK_BYTES: usize = 256 << 20;
+/// Cells of one sheet.
+pub const WORKBOOK_CELLS: usize = 20_000_000;
 /// Brackets, signs, powers and `if`s inside each other.
 pub const NESTING: usize = 1000;
 /// Expressions, definitions and calls being expanded inside each other.
@@ -10,10 +14,14 @@ pub const EXPANSION_STEPS: usize = 20_000_000;
 pub const MODEL_OPERATIONS: usize = 4_500_000;
 /// The model with the derivatives that one kernel needs.
 pub const DERIVED_OPERATIONS: usize = 16_000_000;
+/// States, free values and inputs together.
 pub const STATES: usize = 200_000;
 pub const ARRAY_ENTRIES: usize = 4_000_000;
-pub const SWITCHES: usize = 63;
+pub const SWITCHES: usize = 1000;
+/// Combinations of the switches that act together.
 pub const MODE_COMBINATIONS: usize = 65_536;
+/// Those of all such groups, added up.
+pub const LISTED_COMBINATIONS: usize = 2 * MODE_COMBINATIONS;
 pub const TABLE_ROWS: usize = 4_000_000;
 pub const TIME_JUMPS: usize = 2_000_000;
 /// Operations spent on finding those jumps.

@@ -53,6 +53,9 @@ codes! {
         NotFinite "not-finite"
         UnknownMode "unknown-mode"
         BadValue "bad-value"
+        EmptyBounds "empty-bounds"
+        FinalInput "final-input"
+        FreeNotAllowed "free-not-allowed"
         BadRequirement "bad-requirement"
         ContradictoryRules "contradictory-rules"
         BadSetting "bad-setting"
@@ -61,6 +64,7 @@ codes! {
         BadData "bad-data"
         AmbiguousData "ambiguous-data"
         MissingTimeUnit "missing-time-unit"
+        BadStart "bad-start"
         BadSchedule "bad-schedule"
         File "file"
         TooLarge "too-large"
@@ -70,6 +74,8 @@ codes! {
         Stiff "stiff"
         RequirementBroken "requirement-broken"
         RuleBroken "rule-broken"
+        BalanceBroken "balance-broken"
+        Unbounded "unbounded"
     }
     warnings {
         Unused "unused"
@@ -77,7 +83,9 @@ codes! {
         CostUnaffected "cost-unaffected"
         StateJump "state-jump"
         ShortTable "short-table"
+        DoubtfulData "doubtful-data"
         GapNotReached "gap-not-reached"
         Sensitive "sensitive"
+        OnBound "on-bound"
     }
 }

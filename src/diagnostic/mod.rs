@@ -3,6 +3,7 @@
 mod code;
 mod source;
 mod suggest;
+mod wording;
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 pub(crate) use code::Code;
 pub(crate) use source::{Source, Sources, Span};
 pub(crate) use suggest::{did_you_mean, nearest, quoted_list};
+pub(crate) use wording::{clipped, counted, exact, rounded, short};
 
 /// A mistake or a warning, with its place and a way to mend it.
 #[derive(Clone, Debug)]
@@ -96,6 +98,14 @@ impl Diagnostic {
     }
 }
 
+impl Sources {
+    /// Ties a diagnostic to the text that it points into.
+    pub(crate) fn attach(&self, diagnostic: Diagnostic) -> Diagnostic {
+        let source = self.holding(diagnostic.span().unwrap_or_default());
+        diagnostic.within(source)
+    }
+}
+
 impl fmt::Display for Diagnostic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let (Some(file), Some((line, column))) = (self.file(), self.position()) {
@@ -123,40 +133,5 @@ impl Error {
 impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Self {
         Self { diagnostics: vec![diagnostic] }
-    }
-}
-
-/// A number for people: at most `digits` significant digits, and no trailing zeros.
-pub(crate) fn rounded(value: f64, digits: usize) -> String {
-    exact(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
-}
-
-/// A number as messages show it.
-pub(crate) fn short(value: f64) -> String {
-    rounded(value, 6)
-}
-
-/// The shortest text that reads back as the same number.
-pub(crate) fn exact(value: f64) -> String {
-    if value == 0.0 {
-        "0".into()
-    } else if value.is_finite() && !(1e-4..1e9).contains(&value.abs()) {
-        format!("{value:e}")
-    } else {
-        format!("{value}")
-    }
-}
-
-/// `1 switch`, `2 switches`.
-pub(crate) fn counted(count: usize, one: &str, many: &str) -> String {
-    format!("{count} {}", if count == 1 { one } else { many })
-}
-
-/// Text from a file, cut to fit in a message.
-pub(crate) fn clipped(text: &str) -> String {
-    let words = text.split_whitespace().take(80).collect::<Vec<_>>().join(" ");
-    match words.char_indices().nth(72) {
-        Some((end, _)) => format!("{}…", &words[..end]),
-        None => words,
     }
 }

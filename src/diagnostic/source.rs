@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Diagnostic;
+use super::wording::clipped;
 
 /// A range of bytes. A model and its `--set` values share one numbering: see [`Sources`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -75,14 +75,14 @@ impl Sources {
         source
     }
 
-    fn holding(&self, span: Span) -> &Arc<Source> {
+    pub(super) fn holding(&self, span: Span) -> &Arc<Source> {
         self.0.iter().find(|source| source.holds(span)).unwrap_or(self.model())
     }
 
     /// The text of a span, cut to fit in a message.
     pub fn quote(&self, span: Span) -> String {
         let source = self.holding(span);
-        super::clipped(&source.text[source.range(span)])
+        clipped(&source.text[source.range(span)])
     }
 
     pub fn is_followed_by(&self, span: Span, sign: char) -> bool {
@@ -93,10 +93,5 @@ impl Sources {
     pub fn starts_line(&self, span: Span) -> bool {
         let source = self.holding(span);
         source.text[..source.range(span).start].trim_end_matches([' ', '\t']).ends_with('\n')
-    }
-
-    pub fn attach(&self, diagnostic: Diagnostic) -> Diagnostic {
-        let source = self.holding(diagnostic.span().unwrap_or_default());
-        diagnostic.within(source)
     }
 }

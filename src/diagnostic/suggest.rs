@@ -1,5 +1,7 @@
 //! Finds the name that was probably meant.
 
+use super::wording::clipped;
+
 /// The candidate within a few slips of `word`. Letter case counts for less than a slip.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let length = word.chars().count();
@@ -31,8 +33,7 @@ pub fn did_you_mean(word: &str, candidates: &[&str], plural: &str) -> String {
 /// `` `a`, `b` and `c` ``, abridged when long.
 pub fn quoted_list(names: &[impl AsRef<str>]) -> String {
     const SHOWN: usize = 14;
-    let mut parts: Vec<String> =
-        names.iter().take(SHOWN).map(|name| format!("`{}`", super::clipped(name.as_ref()))).collect();
+    let mut parts: Vec<String> = names.iter().take(SHOWN).map(|name| format!("`{}`", clipped(name.as_ref()))).collect();
     if names.len() > SHOWN {
         parts.push(format!("{} more", names.len() - SHOWN));
     }

@@ -1,63 +1,77 @@
 //! Puts a checked model together from its statements.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
-use super::definition::Override;
+use super::Data;
+use super::checked::{Checked, Equations, Variant};
 use super::expander::Expander;
-use super::scope::{Declared, Scope, declared_twice};
-use super::{Checked, Equations, Parsed, Variant, in_order};
-use crate::diagnostic::{Code, Diagnostic, Error, Sources, Span, short};
+use super::now::Now;
+use super::overrides::Override;
+use super::scope::{Declared, Scope};
+use crate::diagnostic::{Code, Diagnostic, Error, Source, Sources, Span};
+use crate::limits;
 use crate::symbolic::{Depends, Id};
-use crate::syntax::ast::{Limit, StatementKind as Kind};
+use crate::syntax::ast::{Limit, Statement, StatementKind as Kind};
 use crate::system::Problem;
 
-pub fn assemble(parsed: &Parsed, overrides: &[String]) -> Result<Checked, Error> {
-    let mut sources = Sources::new(parsed.source.clone());
-    let mut mistakes = parsed.mistakes.clone();
+pub fn assemble(
+    source: &Arc<Source>,
+    statements: &[Statement],
+    mut mistakes: Vec<Diagnostic>,
+    data: &Data,
+    now: Option<&Now>,
+    overrides: &[String],
+) -> Result<Checked, Error> {
+    let mut sources = Sources::new(source.clone());
     // Past a limit the text was not read to its end, so nothing more can be said of it.
-    if mistakes.len() > crate::limits::DIAGNOSTICS || mistakes.iter().any(|mistake| mistake.kind() == Code::TooLarge) {
+    if mistakes.len() > limits::DIAGNOSTICS || mistakes.iter().any(|mistake| mistake.kind() == Code::TooLarge) {
         return Err(Error { diagnostics: in_order(mistakes, &sources) });
     }
-    let scope = Scope::new(&parsed.statements, &mut mistakes);
+    let scope = Scope::new(statements, &mut mistakes);
     let read =
         |text: &String| Override::read(text, &scope, &mut sources).map_err(|mistake| mistakes.extend(mistake)).ok();
     let overrides: Vec<Override> = overrides.iter().filter_map(read).collect();
-    let mut expander = Expander::new(&scope, &sources, &parsed.data, mistakes);
+    let mut expander = Expander::new(&scope, &sources, data, mistakes);
+    expander.running.now = now.cloned();
     for set in &overrides {
         expander.overrides.entry(&set.name).or_default().push(set);
     }
 
-    let modes = expander.modes();
+    let (mut equations, mut problem, mut fixed) = (Equations::default(), Problem::default(), Vec::new());
+    let has_modes = expander.variables().is_ok();
     expander.declarations();
+    let decisions = expander.place_decisions(&mut fixed);
     let variants = expander.variants();
-    let mut equations = Equations::default();
-    let requirements = expander.requirements(&mut equations);
+    let ranges = expander.bound_decisions(&decisions, &mut equations, &mut problem);
+    expander.start(&ranges, &mut equations, &mut problem);
+    expander.frame(&mut problem);
+    let truths = expander.requirements(&mut equations, &mut problem);
     equations.end.push(expander.final_cost());
-    let mut problem =
-        Problem { horizon: expander.horizon(), path: requirements.path, end: requirements.end, ..Problem::default() };
-    let has_modes = modes.is_ok();
-    if let Ok(modes) = modes {
-        problem.modes = modes;
+    expander.end_at_horizon(&mut equations);
+    if has_modes {
+        problem.modes = expander.modes.clone();
         expander.rules(&mut problem);
     }
     let solver = expander.solver_block();
     expander.check_unexpanded();
-    expander.check_essentials();
-    problem.initial_state = expander.initial_state.clone();
+    expander.check_essentials(&problem);
 
-    let mut lets = Vec::new();
+    let (mut lets, mut conditions) = (Vec::new(), Vec::new());
     if !expander.has_errors() {
         (equations.rates, lets) = expander.merge(&variants);
-        if expander.structure(&equations, &requirements.conditions, &mut problem).is_ok() {
+        if let Ok(found) = expander.structure(&truths, &mut equations, &mut problem) {
+            conditions = found;
             expander.check_start(&equations, &variants, &problem);
-            expander.check_instants(&equations, &requirements.conditions, &problem);
+            expander.check_instants(&equations, &conditions, &problem);
         }
-    } else if has_modes && requirements.conditions.is_empty() && expander.has_sound_values() {
+    } else if has_modes && truths.is_empty() && expander.has_sound_values() {
         problem.modes.form_groups(Vec::new(), 1.0);
         expander.check_start(&Equations::default(), &variants, &problem);
     }
     if !expander.has_errors() && expander.afford(0.0, Span::default()).is_ok() {
-        expander.lint(&equations, &requirements.conditions, &variants, &problem);
+        expander.lint(&equations, &conditions, &variants, &problem);
     }
     let failed = expander.has_errors();
     let Expander { graph, names, diagnostics, .. } = expander;
@@ -65,7 +79,26 @@ pub fn assemble(parsed: &Parsed, overrides: &[String]) -> Result<Checked, Error>
     if failed {
         return Err(Error { diagnostics });
     }
-    Ok(Checked { sources, graph, names, equations, variants, lets, problem, solver, warnings: diagnostics })
+    Ok(Checked {
+        sources,
+        graph,
+        names,
+        equations,
+        variants,
+        lets,
+        conditions,
+        fixed,
+        problem,
+        solver,
+        warnings: diagnostics,
+    })
+}
+
+/// In the order of the text, each tied to its source, and no more than a person would read.
+fn in_order(mut diagnostics: Vec<Diagnostic>, sources: &Sources) -> Vec<Diagnostic> {
+    diagnostics.sort_by_key(|diagnostic| (diagnostic.text().is_some(), diagnostic.span().is_none(), diagnostic.span()));
+    diagnostics.truncate(limits::DIAGNOSTICS);
+    diagnostics.into_iter().map(|diagnostic| sources.attach(diagnostic)).collect()
 }
 
 impl Expander<'_> {
@@ -73,7 +106,9 @@ impl Expander<'_> {
     fn declarations(&mut self) {
         for &declaration in &self.scope.declarations {
             match declaration.what {
-                Declared::Param(_) | Declared::State(_) => drop(self.defined(declaration)),
+                Declared::Param(_) | Declared::State(_) | Declared::Free(_) | Declared::Input(_) => {
+                    drop(self.defined(declaration))
+                }
                 Declared::Table(value) => drop(self.table(declaration.name, value)),
                 _ => {}
             }
@@ -84,7 +119,11 @@ impl Expander<'_> {
         let mut terms = Vec::new();
         for statement in self.scope.statements {
             let Kind::Cost { at_end: true, value } = &statement.kind else { continue };
-            let each = (0..self.scope.variants()).map(|mode| self.in_mode(mode, |this| this.scalar(value, "a cost")));
+            let term = |this: &mut Self| {
+                let term = this.scalar(value, "a cost")?;
+                this.refuse_final_input(&[term], value, "a final cost").map(|()| term)
+            };
+            let each = (0..self.scope.variants()).map(|mode| self.in_mode(mode, term));
             let Ok(each) = each.collect::<Result<Vec<Id>, _>>() else { continue };
             if each.iter().any(|&term| term != each[0] || self.graph.depends(term, Depends::CONTROL)) {
                 self.report_switched_end(value.span, "a final cost");
@@ -94,51 +133,21 @@ impl Expander<'_> {
         self.graph.sum(terms)
     }
 
-    /// NaN if it has a mistake.
-    fn horizon(&mut self) -> f64 {
-        let mut first: Option<Span> = None;
-        let mut horizon = f64::NAN;
-        for statement in self.scope.statements {
-            let Kind::Horizon(value) = &statement.kind else { continue };
-            if let Some(first) = first.replace(statement.span) {
-                self.report(declared_twice("the horizon", first, statement.span));
-            }
-            horizon = self.constant(value, "the horizon").unwrap_or(f64::NAN);
-            if !horizon.is_nan() && !(1e-100..=1e100).contains(&horizon) {
-                let message = if horizon <= 0.0 {
-                    "the horizon must be above 0"
-                } else {
-                    "the horizon must lie between 1e-100 and 1e100"
-                };
-                let label = format!("this is {}", short(horizon));
-                let _ = self.fail::<()>(
-                    Code::BadHorizon,
-                    value.span,
-                    [message, &label, "time starts at 0: give the final time, as in `horizon 10`"],
-                );
-            }
-        }
-        if first.is_none() && !self.may_have("horizon") {
-            self.report(
-                Diagnostic::new(Code::BadHorizon, "the model has no horizon")
-                    .advise("add the final time, as in `horizon 10`"),
-            );
-        }
-        horizon
-    }
-
     /// Whether a statement of this kind may be lost in one that has a mistake.
-    fn may_have(&self, keyword: &str) -> bool {
+    pub fn may_have(&self, keyword: &str) -> bool {
         self.scope.doubtful.contains(keyword) || self.swallowed.contains(keyword)
     }
 
     /// Whether what has been expanded means what was written, whatever is wrong elsewhere.
     fn has_sound_values(&self) -> bool {
         let misleads = |mistake: &Diagnostic| matches!(mistake.kind(), Code::DeclaredTwice | Code::TooLarge);
-        !self.is_exhausted() && self.scope.doubtful.is_empty() && !self.diagnostics.iter().any(misleads)
+        !self.is_exhausted()
+            && self.decided == 0
+            && self.scope.doubtful.is_empty()
+            && !self.diagnostics.iter().any(misleads)
     }
 
-    fn check_essentials(&mut self) {
+    fn check_essentials(&mut self, problem: &Problem) {
         let scope = self.scope;
         let mut statements = scope.statements.iter().chain(scope.modes.iter().flat_map(|mode| mode.body));
         let has_cost = statements.any(|statement| {
@@ -150,12 +159,13 @@ impl Expander<'_> {
                     .advise("say what to minimise, as in `cost (x - 1)^2` or `final cost x`"),
             );
         }
-        let has_state = scope.declarations.iter().any(|found| matches!(found.what, Declared::State(_)));
-        let lacks_a_name = self.diagnostics.iter().any(|mistake| mistake.kind() == Code::UnknownName);
-        if !has_state && !scope.doubtful.contains("state") && !lacks_a_name {
+        let has_state = scope.declared("state").next().is_some() || scope.doubtful.contains("state");
+        let has_ring = !problem.rules.is_empty() || self.has_errors();
+        if let Some(period) = problem.period.as_ref().filter(|_| !has_state && !has_ring) {
             self.report(
-                Diagnostic::new(Code::NoState, "the model has no state")
-                    .advise("declare one with its rate, as in `state x = 1` and `x' = -x`"),
+                Diagnostic::new(Code::NoState, "the model has no state to be periodic")
+                    .at(period.span, "nothing ends where it began")
+                    .advise("declare one with its rate, as in `state x = 1` and `x' = -x`, or remove `periodic`"),
             );
         }
     }

@@ -128,6 +128,8 @@ impl<'a> Expander<'a> {
     }
 
     fn look_up(&mut self, table: u32, argument: Id) -> Id {
+        let argument = self.among_rows(table, argument);
+        self.table_reads.push((table, argument));
         let [held] = self.stepwise([argument]);
         let row = self.graph.build(Node::Locate(table, held));
         self.graph.build(Node::Lookup(

@@ -1,54 +1,16 @@
 //! Expands `param`, `state` and `let`, with the values that `--set` gives them.
 
 use super::expander::{Context, Expanded, Expander, Reported};
-use super::scope::{Declaration, Declared, Scope};
+use super::overrides::Override;
+use super::scope::{Declaration, Declared};
 use super::value::{Shape, Value};
-use crate::diagnostic::{Code, Diagnostic, Sources, Span, clipped, did_you_mean};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits;
-use crate::symbolic::{Id, Input};
+use crate::symbolic::{Depends, Id};
 use crate::syntax::ast::{Definition, Expr, ExprKind, Name, Subscript};
-use crate::syntax::parse_value;
 
-/// `name=value` or `name[indices]=value`.
-pub struct Override {
-    pub name: Box<str>,
-    name_span: Span,
-    indices: Vec<Expr>,
-    value: Expr,
-}
-
-impl Override {
-    pub fn read(text: &str, scope: &Scope, sources: &mut Sources) -> Result<Self, Option<Diagnostic>> {
-        let source = sources.add("--set", text.into());
-        let malformed = || {
-            Diagnostic::new(Code::Syntax, format!("`{}` does not set a name to a value", clipped(text)))
-                .at(Span::new(source.base, source.base + text.len()), "expected NAME=VALUE")
-                .advise("write it as in `--set target=2.5` or `--set x[2]=0`")
-        };
-        let equals = text.find('=').ok_or_else(malformed)?;
-        let target = parse_value(&source, 0..equals).map_err(|_| malformed())?;
-        let (array, indices) = match target.kind {
-            ExprKind::Index(array, indices) => (*array, indices),
-            _ => (target, Vec::new()),
-        };
-        let ExprKind::Name(name) = array.kind else { return Err(Some(malformed())) };
-        let is_settable = |found: &Declaration| matches!(found.what, Declared::Param(_) | Declared::State(_));
-        if !scope.globals.get(&*name).is_some_and(is_settable) {
-            let settable: Vec<&str> =
-                scope.declarations.iter().filter(|found| is_settable(found)).map(|found| &*found.name.text).collect();
-            let help = match &*name {
-                "horizon" => "make it a param, as in `param T = 10` and `horizon T`, and set that".into(),
-                _ => did_you_mean(&name, &settable, "params and states"),
-            };
-            let mistake =
-                Diagnostic::new(Code::UnknownName, format!("the model has no param or state `{}`", clipped(&name)));
-            return Err(
-                (!scope.doubtful.contains(&*name)).then(|| mistake.at(array.span, "cannot be set").advise(help))
-            );
-        }
-        Ok(Self { name, name_span: array.span, indices, value: parse_value(&source, equals + 1..text.len())? })
-    }
-}
+/// The offset and the shape of some entries of an array.
+pub type Part = (usize, Shape);
 
 impl<'a> Expander<'a> {
     pub fn defined(&mut self, declaration: Declaration<'a>) -> Expanded<Value> {
@@ -61,6 +23,9 @@ impl<'a> Expander<'a> {
             this.within(Context { mode, ..Context::default() }, |this| match declaration.what {
                 Declared::Param(definition) => this.param(definition),
                 Declared::State(definition) => this.state(definition),
+                Declared::Free(decision) => this.decision(decision, Depends::FREE),
+                Declared::Input(decision) => this.decision(decision, Depends::INPUT),
+                Declared::Switch(switch) => this.switch(switch),
                 Declared::Let(definition) => {
                     let value = this.tabulate(&definition.subscripts, &mut |this| this.expand(&definition.value))?;
                     this.expanded.insert(definition.value.span);
@@ -106,7 +71,7 @@ impl<'a> Expander<'a> {
     }
 
     /// The value for each index of a declaration's ranges.
-    fn tabulate(
+    pub fn tabulate(
         &mut self,
         subscripts: &'a [Subscript],
         entry: &mut dyn FnMut(&mut Self) -> Expanded<Value>,
@@ -150,16 +115,65 @@ impl<'a> Expander<'a> {
         self.stack(&items, |_| span)
     }
 
-    /// The numbers of a param, or a state's initial ones.
-    fn given(&mut self, definition: &'a Definition, what: &'static str) -> Expanded<(Shape, Vec<f64>)> {
+    /// The shape that a declaration's ranges give it.
+    pub fn shape_of(&mut self, subscripts: &'a [Subscript]) -> Expanded<Shape> {
+        self.tabulate(subscripts, &mut |_| Ok(Value::number(Id::ZERO))).map(|frame| frame.shape)
+    }
+
+    /// Does `work` on each part of an array that subscripts pick, with their ranges in scope.
+    pub fn each_part(
+        &mut self,
+        array: Span,
+        part: Part,
+        subscripts: &'a [Subscript],
+        work: &mut dyn FnMut(&mut Self, Part) -> Expanded<()>,
+    ) -> Expanded<()> {
+        let Some(subscript) = subscripts.first() else { return work(self, part) };
+        let mut narrow = |this: &mut Self, index: f64, span: Span| {
+            let part = this.pick(part, index, array, span)?;
+            this.each_part(array, part, &subscripts[1..], work)
+        };
+        match subscript {
+            Subscript::Single(index) => {
+                self.whole(index, "an index").and_then(|number| narrow(self, number, index.span))
+            }
+            Subscript::Range(range) => {
+                self.each(range, |this, index| narrow(this, index, range.from.span.to(range.to.span)))
+            }
+        }
+    }
+
+    /// A formula for each entry of a declared array: by its ranges, as one number for all, or as an array of its shape.
+    pub fn for_entries(
+        &mut self,
+        (name, subscripts, shape): (&Name, &'a [Subscript], Shape),
+        formula: &'a Expr,
+        expand: &mut dyn FnMut(&mut Self) -> Expanded<Value>,
+    ) -> Expanded<Value> {
+        let value = if reads_range(subscripts, formula) { self.tabulate(subscripts, expand)? } else { expand(self)? };
+        if value.shape != shape && value.shape != Shape::Scalar {
+            let help = match (shape, value.shape) {
+                (Shape::Scalar, Shape::Vector(length)) => format!("declare it as `{}[i in 1..{length}]`", name.text),
+                _ => "give one entry for each index, or a single number for all".into(),
+            };
+            let mismatch = Diagnostic::new(Code::SizeMismatch, "these sizes do not match")
+                .at(formula.span, value.shape.to_string())
+                .at(name.span, shape.to_string());
+            return Err(self.report(mismatch.advise(help)));
+        }
+        Ok(value)
+    }
+
+    /// The entries of a param, or a state's initial ones. They may depend on free values.
+    fn given(&mut self, definition: &'a Definition, what: &'static str) -> Expanded<(Shape, Vec<Id>)> {
         let overrides = self.overrides.get(&*definition.name.text).cloned().unwrap_or_default();
         let whole = overrides.iter().rposition(|set| set.indices.is_empty());
         let formula = whole.map_or(&definition.value, |place| &overrides[place].value);
         let value = match formula.kind {
             // `state x[i in 1..2] = [1, 0]` means those two numbers, not two rows of them.
-            ExprKind::List(_) if !definition.subscripts.is_empty() && !self.reads_range(definition, formula) => {
+            ExprKind::List(_) if !definition.subscripts.is_empty() && !reads_range(&definition.subscripts, formula) => {
                 let frame = self.tabulate(&definition.subscripts, &mut |_| Ok(Value::number(Id::ZERO)))?;
-                let value = self.constants(formula, what)?;
+                let value = self.settled(formula, what)?;
                 if value.shape != frame.shape {
                     let help = "give one entry for each index, or a single number for all";
                     return self.mismatch(
@@ -171,68 +185,92 @@ impl<'a> Expander<'a> {
                 }
                 value
             }
-            _ => self.tabulate(&definition.subscripts, &mut |this| this.constants(formula, what))?,
+            _ => self.tabulate(&definition.subscripts, &mut |this| this.settled(formula, what))?,
         };
         // `--set x=0` fills a vector, where it would otherwise turn it into one number.
         let value = match value.shape {
             Shape::Scalar if whole.is_some() && matches!(definition.value.kind, ExprKind::List(_)) => {
-                let shape = self.constants(&definition.value, what)?.shape;
+                let shape = self.settled(&definition.value, what)?.shape;
                 Value::new(shape, std::iter::repeat_n(value.entry(0), shape.count()))
             }
             _ => value,
         };
         self.expanded.insert(definition.value.span);
-        let mut numbers: Vec<f64> = value.entries().iter().map(|&entry| self.known(entry)).collect();
+        let mut entries = value.entries().to_vec();
         for set in &overrides[whole.map_or(0, |place| place + 1)..] {
-            let mut part = (0, value.shape);
-            for index in &set.indices {
-                let number = self.whole(index, "an index")?;
-                part = self.pick(part, number, set.name_span, index.span)?;
-            }
-            let given = self.constants(&set.value, what)?;
-            if given.shape != part.1 {
-                self.single(given.clone(), set.value.span, "this entry")?;
-            }
-            for (place, number) in numbers[part.0..][..part.1.count()].iter_mut().enumerate() {
-                *number = self.known(given.entry(place));
-            }
+            self.set_entries(set, value.shape, &mut entries, what)?;
         }
-        Ok((value.shape, numbers))
+        Ok((value.shape, entries))
     }
 
-    fn reads_range(&self, definition: &Definition, formula: &Expr) -> bool {
-        let mut reads = false;
-        formula.free_names(&mut Vec::new(), &mut |name, _| {
-            reads |= definition
-                .subscripts
-                .iter()
-                .any(|subscript| matches!(subscript, Subscript::Range(range) if &*range.variable.text == name));
-        });
-        reads
+    /// Applies a `--set` to the entries that it names.
+    pub fn set_entries(
+        &mut self,
+        set: &'a Override,
+        shape: Shape,
+        entries: &mut [Id],
+        what: &'static str,
+    ) -> Expanded<()> {
+        let mut part = (0, shape);
+        for index in &set.indices {
+            let number = self.whole(index, "an index")?;
+            part = self.pick(part, number, set.name_span, index.span)?;
+        }
+        let given = self.settled(&set.value, what)?;
+        if given.shape != part.1 {
+            self.single(given.clone(), set.value.span, "this entry")?;
+        }
+        for (place, entry) in entries[part.0..][..part.1.count()].iter_mut().enumerate() {
+            *entry = given.entry(place);
+        }
+        Ok(())
     }
 
     fn param(&mut self, definition: &'a Definition) -> Expanded<Value> {
-        let (shape, numbers) = self.given(definition, "a param")?;
-        if shape != Shape::Scalar {
-            return Ok(Value::new(shape, numbers.into_iter().map(|number| self.graph.constant(number))));
+        let (shape, entries) = self.given(definition, "a param")?;
+        Ok(self.as_param(&definition.name, shape, entries))
+    }
+
+    /// A single number keeps its name in the graph. An array's numbers are literals, so that its zeros drop out.
+    pub fn as_param(&mut self, name: &Name, shape: Shape, entries: Vec<Id>) -> Value {
+        match self.graph.known(entries[0]) {
+            Some(number) if shape == Shape::Scalar => {
+                self.names.params.push(name.text.to_string());
+                Value::number(self.graph.param(self.names.params.len() - 1, number))
+            }
+            _ => Value::new(shape, entries.into_iter().map(|entry| self.folded(entry))),
         }
-        self.names.params.push(definition.name.text.to_string());
-        Ok(Value::number(self.graph.param(self.names.params.len() - 1, numbers[0])))
+    }
+
+    fn folded(&mut self, id: Id) -> Id {
+        self.graph.known(id).map_or(id, |number| self.graph.constant(number))
     }
 
     fn state(&mut self, definition: &'a Definition) -> Expanded<Value> {
-        let (shape, numbers) = self.given(definition, "an initial value")?;
-        let first = self.initial_state.len();
-        if first + numbers.len() > limits::STATES {
-            return self
-                .too_large(definition.name.span, &format!("this model has more than {} states", limits::STATES));
-        }
-        self.initial_state.extend(numbers);
+        let (shape, entries) = self.given(definition, "an initial value")?;
+        self.room_for_states(shape, &definition.name)?;
+        let first = self.start.len();
+        self.start.extend(entries);
         self.names.states.extend((0..shape.count()).map(|place| shape.entry_name(&definition.name.text, place)));
         self.graph.span = definition.name.span;
-        Ok(Value::new(
-            shape,
-            (first..self.initial_state.len()).map(|state| self.graph.input(Input::State(state as u32))),
-        ))
+        Ok(Value::new(shape, (first..self.start.len()).map(|state| self.graph.state(state, Depends::TRUE_STATE))))
     }
+
+    pub fn room_for_states(&mut self, shape: Shape, name: &Name) -> Expanded<()> {
+        if self.start.len() + self.decided + shape.count() > limits::STATES {
+            let kinds = if self.decided == 0 { "states" } else { "states, free values and inputs" };
+            return self.too_large(name.span, &format!("this model has more than {} {kinds}", limits::STATES));
+        }
+        Ok(())
+    }
+}
+
+fn reads_range(subscripts: &[Subscript], formula: &Expr) -> bool {
+    let mut reads = false;
+    formula.free_names(&mut Vec::new(), &mut |name, _| {
+        reads |= subscripts
+            .iter()
+            .any(|subscript| matches!(subscript, Subscript::Range(range) if &*range.variable.text == name));
+    });
+    reads
 }

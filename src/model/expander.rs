@@ -3,13 +3,15 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Data;
-use super::definition::Override;
-use super::scope::Scope;
+use super::now::Running;
+use super::overrides::Override;
+use super::scope::{Declared, Scope};
 use super::value::{Shape, Value};
 use crate::diagnostic::{Code, Diagnostic, Sources, Span, short};
 use crate::limits;
-use crate::symbolic::{Graph, Id, Names};
+use crate::symbolic::{Depends, Graph, Id, Names};
 use crate::syntax::ast::{Expr, Name};
+use crate::system::Modes;
 
 /// A failure whose diagnostic has been recorded. What depends on it fails without another.
 #[derive(Clone, Copy)]
@@ -34,11 +36,20 @@ pub struct Expander<'a> {
     pub overrides: FxHashMap<&'a str, Vec<&'a Override>>,
     pub graph: Graph,
     pub names: Names,
-    pub initial_state: Vec<f64>,
+    pub running: Running,
+    /// Each true state's initial value.
+    pub start: Vec<Id>,
+    /// How many entries the free values and the inputs have.
+    pub decided: usize,
+    /// The named modes, and the switches so far.
+    pub modes: Modes,
+    pub has_faulty_switch: bool,
     pub context: Context<'a>,
     /// Each definition's value, by the place of its name and the mode that it was expanded in.
     pub values: FxHashMap<(Span, Option<usize>), Expanded<Value>>,
     pub tables: FxHashMap<Span, Expanded<u32>>,
+    /// Each table that is read, with its argument there.
+    pub table_reads: Vec<(u32, Id)>,
     /// The definitions being expanded, outermost first.
     pub active: Vec<&'a Name>,
     pub active_spans: FxHashSet<Span>,
@@ -67,7 +78,12 @@ impl<'a> Expander<'a> {
             overrides: FxHashMap::default(),
             graph: Graph::default(),
             names: Names { params: vec!["pi".into()], ..Names::default() },
-            initial_state: Vec::new(),
+            running: Running::default(),
+            table_reads: Vec::new(),
+            start: Vec::new(),
+            decided: 0,
+            modes: Modes::default(),
+            has_faulty_switch: false,
             context: Context::default(),
             values: FxHashMap::default(),
             tables: FxHashMap::default(),
@@ -139,9 +155,14 @@ impl<'a> Expander<'a> {
 
     pub fn too_large<T>(&mut self, span: Span, message: &str) -> Expanded<T> {
         let help = "use fewer entries or shorter ranges, and name what is used twice with `let`";
-        let failure = self.fail(Code::TooLarge, span, [message, "the limit is passed here", help]);
+        Err(self.exhaust(Diagnostic::new(Code::TooLarge, message).at(span, "the limit is passed here").advise(help)))
+    }
+
+    /// Reports a limit past which nothing more is expanded.
+    pub fn exhaust(&mut self, refusal: Diagnostic) -> Reported {
+        self.report(refusal);
         self.exhausted = true;
-        failure
+        Reported
     }
 
     pub fn within<T>(&mut self, context: Context<'a>, work: impl FnOnce(&mut Self) -> T) -> T {
@@ -203,16 +224,52 @@ impl<'a> Expander<'a> {
         self.single(value, expr.span, what)
     }
 
-    /// Numbers in any shape that depend on parameters alone.
-    pub fn constants(&mut self, expr: &'a Expr, what: &'static str) -> Expanded<Value> {
+    /// Numbers in any shape that depend on parameters and free values alone.
+    pub fn settled(&mut self, expr: &'a Expr, what: &'static str) -> Expanded<Value> {
         let outer = self.context.constant.replace(what);
         let value = self.numbers(expr);
         self.context.constant = outer;
         let value = value?;
-        match value.entries().iter().find(|&&entry| !self.known(entry).is_finite()) {
+        match value.entries().iter().find(|&&entry| self.graph.known(entry).is_some_and(|known| !known.is_finite())) {
             Some(&entry) => Err(self.report_not_finite(entry, expr.span, what)),
             None => Ok(value),
         }
+    }
+
+    /// Numbers in any shape that depend on parameters alone.
+    pub fn constants(&mut self, expr: &'a Expr, what: &'static str) -> Expanded<Value> {
+        let value = self.settled(expr, what)?;
+        if !self.any_depends(&value, Depends::FREE) {
+            return Ok(value);
+        }
+        let (span, label) = self.bringer(expr, Depends::FREE, "a free value");
+        let help = match what {
+            "a switch's value" => "write `switch on in {0, 1}`, and multiply: `size * on`",
+            "a table" => "scale the table where it is read, as in `size * shape(t)`",
+            _ => "make it a `param`, and compare several values with `msd sweep`",
+        };
+        self.fail(Code::FreeNotAllowed, span, [&format!("{what} cannot depend on a free value"), &label, help])
+    }
+
+    pub fn any_depends(&self, value: &Value, on: Depends) -> bool {
+        value.entries().iter().any(|&entry| self.graph.depends(entry, on))
+    }
+
+    /// The first name in a formula that brings in a kind of input, and a label for it.
+    pub fn bringer(&self, expr: &'a Expr, kind: Depends, noun: &str) -> (Span, String) {
+        let mut found = None;
+        expr.free_names(&mut Vec::new(), &mut |name, span| {
+            let Some(declaration) = self.scope.find(name, self.context.mode).filter(|_| found.is_none()) else {
+                return;
+            };
+            let value =
+                [self.context.mode, None].iter().find_map(|&mode| self.values.get(&(declaration.name.span, mode)));
+            if value.is_some_and(|value| value.as_ref().is_ok_and(|value| self.any_depends(value, kind))) {
+                let is_itself = matches!(declaration.what, Declared::Free(_) | Declared::Input(_));
+                found = Some((span, format!("this {} {noun}", if is_itself { "is" } else { "depends on" })));
+            }
+        });
+        found.unwrap_or((expr.span, format!("this depends on {noun}")))
     }
 
     pub fn known(&self, id: Id) -> f64 {

@@ -5,7 +5,7 @@ use super::scope::Declared;
 use super::value::{Shape, Value};
 use crate::diagnostic::{Code, Span, clipped, counted, short};
 use crate::limits;
-use crate::symbolic::{Id, Input, Unary};
+use crate::symbolic::{Depends, Id, Input, Unary};
 use crate::syntax::ast::{Expr, ExprKind, Range};
 
 impl<'a> Expander<'a> {
@@ -23,6 +23,10 @@ impl<'a> Expander<'a> {
             ExprKind::Text(_) => {
                 let help = "quotes are for the file and columns of a `table`; write a name without them";
                 self.fail(Code::WrongKind, span, ["text is used as a number", "this is text", help])
+            }
+            ExprKind::Option(name, _) => {
+                let help = "write it after the file, the columns and the unit, as in `hold(\"a.csv\", 1, 2, hours, zone = \"UTC\")`";
+                self.fail(Code::BadTable, name.span, ["an option stands where a value is needed", "an option", help])
             }
             ExprKind::List(items) => {
                 self.all(items, Self::numbers).and_then(|values| self.stack(&values, |place| items[place].span))
@@ -66,22 +70,25 @@ impl<'a> Expander<'a> {
                 Declared::State(_) if self.context.constant.is_some() => {
                     return self.not_constant(name, span, "this is a state");
                 }
-                Declared::Switch(switch) => {
-                    Value::number(self.graph.input(Input::Control(self.scope.variable_of(switch) as u32)))
+                Declared::Input(_) if self.context.constant.is_some() => {
+                    return self.not_constant(name, span, "this is an input");
+                }
+                Declared::Switch(_) if self.context.constant.is_some() => {
+                    return self.not_constant(name, span, "this changes over time");
                 }
                 Declared::Function(..) | Declared::Table(_) => return self.uncalled(name, span),
                 _ => self.defined(declaration)?,
             },
-            _ if name == "t" => Value::number(self.graph.input(Input::Time)),
+            _ if name == "t" => Value::number(self.time()),
             _ if name == "pi" => Value::number(self.graph.param(0, std::f64::consts::PI)),
             _ => return self.unknown(name, span, false),
         };
         if self.context.constant.is_some()
             && (value.shape == Shape::Scalar
-                || !matches!(declaration.map(|found| found.what), Some(Declared::Param(_))))
+                || !matches!(declaration.map(|found| found.what), Some(Declared::Param(_) | Declared::Free(_))))
         {
             self.spend(value.entries().len() / 16, span)?;
-            if value.entries().iter().any(|&entry| self.graph.known(entry).is_none()) {
+            if self.any_depends(&value, Depends::CHANGING) {
                 return self.not_constant(name, span, "this changes over time");
             }
         }

@@ -1,9 +1,9 @@
 //! Traces a value that is not finite back to its subexpression in the source.
 
+use super::checked::{Checked, Equations, Variant};
 use super::expander::{Expander, Reported};
-use super::{Checked, Equations, Variant};
-use crate::diagnostic::{Code, Diagnostic, Sources, Span, short};
-use crate::symbolic::{Binary, Graph, Id, Input, Interpreter, Node, Point, Unary};
+use crate::diagnostic::{Code, Diagnostic, Sources, Span, clipped, short};
+use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::system::{Mode, Modes, Problem, Sample, Sparse};
 
 /// Operations spent on trying modes at the initial state.
@@ -77,7 +77,10 @@ fn trace(graph: &Graph, sources: &Sources, interpreter: &Interpreter, root: Id, 
 }
 
 fn in_mode(modes: &Modes, mode: Mode) -> String {
-    format!("{} `{}`", if modes.named().is_some() { "in mode" } else { "with" }, modes.describe(mode))
+    match modes.named() {
+        _ if modes.variables.is_empty() => String::new(),
+        named => format!(" {} `{}`", if named.is_some() { "in mode" } else { "with" }, clipped(&modes.describe(mode))),
+    }
 }
 
 impl Checked {
@@ -98,7 +101,7 @@ impl Checked {
             Point { time: sample.at.time, phase: sample.at.phase, state: &sample.state, controls: &controls },
         );
         let fault = outputs.iter().find_map(|&root| trace(&self.graph, &self.sources, &interpreter, root, &idle))?;
-        let message = format!("{} at t = {} {}", fault.what, short(sample.at.time), in_mode(modes, sample.mode));
+        let message = format!("{} at t = {}{}", fault.what, short(sample.at.time), in_mode(modes, sample.mode));
         Some(Diagnostic::new(Code::Fault, message).at(fault.span, "not a finite number").advise(fault.help))
     }
 }
@@ -111,16 +114,27 @@ impl Expander<'_> {
         self.report(mistake.at(span, "not a finite number").advise("check the numbers and params that go into it"))
     }
 
+    /// The initial values and the horizon must be finite where the search begins.
+    pub fn check_guess(&mut self, interpreter: &Interpreter, roots: &[Id]) {
+        if let Some(fault) = roots.iter().find_map(|&root| trace(&self.graph, self.sources, interpreter, root, &[])) {
+            let mistake =
+                Diagnostic::new(Code::NotFinite, format!("{} at the first guess of the free values", fault.what));
+            self.report(
+                mistake.at(fault.span, "not a finite number").advise("narrow their bounds to where this is defined"),
+            );
+        }
+    }
+
     /// Tries each mode and switch value at the initial state. The merged `equations` tell quickly where to look.
     pub fn check_start(&mut self, equations: &Equations, variants: &[Variant], problem: &Problem) {
         let (modes, merged) = (&problem.modes, [&equations.rates[..], &equations.path].concat());
         let mut screen = Interpreter::new(&self.graph, &merged);
         let phase = 0.5 * problem.jumps.first().unwrap_or(&problem.horizon.max(0.0));
-        let groups = modes.groups.iter().enumerate();
-        let options = groups.flat_map(|(group, found)| (0..found.options.len()).map(move |option| (group, option)));
+        // The groups' terms add up, so one trial can move every group to its next option.
+        let counts = || modes.groups.iter().map(|group| group.options.len());
         let mut work = 0;
-        for (group, option) in options {
-            let mode = modes.with_option(modes.first_allowed(), group, option);
+        for option in 0..counts().max().unwrap_or(1) {
+            let mode = modes.of_options(counts().map(|count| if option < count { option } else { 0 }));
             let controls = modes.controls(mode);
             let point = Point { time: 0.0, phase, state: &problem.initial_state, controls: &controls };
             if work > START_WORK || self.is_exhausted() {
@@ -128,9 +142,13 @@ impl Expander<'_> {
             }
             work += self.graph.size();
             screen.run(&self.graph, point);
-            let is_faulty =
-                |root: &Id| screen.trail(&self.graph, *root).last().is_some_and(|&id| self.graph.literal(id).is_none());
-            if !merged.is_empty() && !merged.iter().any(is_faulty) {
+            // A guess is not the user's, and the solver moves away from one that fails.
+            let is_faulty = |interpreter: &Interpreter, root: Id| {
+                interpreter.trail(&self.graph, root).last().is_some_and(|&id| {
+                    self.graph.literal(id).is_none() && !self.graph.depends(id, Depends::FREE | Depends::INPUT)
+                })
+            };
+            if !merged.is_empty() && !merged.iter().any(|&root| is_faulty(&screen, root)) {
                 continue;
             }
             work += 10 * self.graph.size();
@@ -138,9 +156,10 @@ impl Expander<'_> {
             let outputs = [rates, &equations.path].concat();
             let mut interpreter = Interpreter::new(&self.graph, &outputs);
             interpreter.run(&self.graph, point);
-            let faults = outputs.iter().filter_map(|&root| trace(&self.graph, self.sources, &interpreter, root, &idle));
+            let faults = outputs.iter().filter(|&&root| is_faulty(&interpreter, root));
+            let faults = faults.filter_map(|&root| trace(&self.graph, self.sources, &interpreter, root, &idle));
             for fault in faults.take(crate::limits::DIAGNOSTICS).collect::<Vec<Fault>>() {
-                let message = format!("{} at the initial state {}", fault.what, in_mode(modes, mode));
+                let message = format!("{} at the initial state{}", fault.what, in_mode(modes, mode));
                 let help = format!("change the initial value, or {}", fault.help);
                 self.report(
                     Diagnostic::new(Code::NotFinite, message).at(fault.span, "not a finite number").advise(help),

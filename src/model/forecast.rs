@@ -21,7 +21,7 @@ impl<'a> Expander<'a> {
         };
         let inner = match &expr.kind {
             _ if depth > limits::EXPANSION_DEPTH => 0.0,
-            ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Name(_) => 0.0,
+            ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Name(_) | ExprKind::Option(..) => 0.0,
             ExprKind::List(items) => all(self, &mut items.iter())?,
             ExprKind::Index(array, indices) => all(self, &mut [&**array].into_iter().chain(indices))?,
             ExprKind::Negate(inner) | ExprKind::Not(inner) => all(self, &mut [&**inner].into_iter())?,

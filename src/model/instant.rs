@@ -7,9 +7,10 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::Equations;
+use super::checked::{Condition, Equations};
+use super::coupling::{combinations, each_combination, samples, variables_of};
 use super::expander::Expander;
-use super::structure::variables_of;
+use super::timing::longest;
 use crate::diagnostic::{Code, Diagnostic, Span, short};
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Node, Unary, find_jumps};
 use crate::system::Problem;
@@ -18,6 +19,10 @@ use crate::system::Problem;
 const WORK: usize = 20_000_000;
 /// The least share of one formula.
 const LEAST_WORK: usize = 20_000;
+/// So many combinations are all tried within that share.
+const FEW_COMBINATIONS: usize = 64;
+/// More than these tell nothing new of a sum of many switches.
+const TRIED_COMBINATIONS: usize = 256;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
@@ -51,10 +56,10 @@ impl Reading {
 }
 
 impl Expander<'_> {
-    pub fn check_instants(&mut self, equations: &Equations, conditions: &[(Span, Id)], problem: &Problem) {
+    pub fn check_instants(&mut self, equations: &Equations, conditions: &[Condition], problem: &Problem) {
         let bounds = equations.path.iter().zip(&problem.path).map(|(&id, bound)| (id, Role::Bound(bound.span)));
         let mut formulas: Vec<(Id, Role)> = bounds
-            .chain(conditions.iter().map(|&(span, id)| (id, Role::Condition(span))))
+            .chain(conditions.iter().map(|condition| (condition.holds, Role::Condition(condition.span))))
             .chain(equations.rates.iter().map(|&id| (id, Role::Rate)))
             .collect();
         let roots: Vec<Id> = formulas.iter().map(|formula| formula.0).collect();
@@ -74,7 +79,7 @@ impl Expander<'_> {
             }
             let limit = work + share;
             if let Some((culprit, time)) = self.find_instant(root, role, problem, &mut work, limit) {
-                self.report(lone_instant(self.graph.span_of(culprit), role, time, problem.horizon));
+                self.report(lone_instant(self.graph.span_of(culprit), role, time, longest(problem)));
             }
         }
     }
@@ -103,12 +108,15 @@ impl Expander<'_> {
         }
         let graph = &self.graph;
         let mut readings = FxHashMap::default();
-        for combination in problem.modes.combinations(&variables_of(graph, root)) {
-            let controls = problem.modes.controls(combination);
-            let mut times = vec![0.0, problem.horizon];
+        let (modes, variables) = (&problem.modes, variables_of(graph, root).0);
+        // Where the work cannot reach every combination, it should at least see each switch move.
+        let samples =
+            samples(modes).take(if combinations(modes, &variables) > FEW_COMBINATIONS { usize::MAX } else { 0 });
+        for controls in samples.chain(each_combination(modes, &variables).take(TRIED_COMBINATIONS)) {
+            let mut times = vec![0.0, longest(problem)];
             for &step in &turning {
                 let budget = limit.saturating_sub(*work) / (2 * turning.len());
-                *work += find_jumps(graph, step, &controls, problem.horizon, budget, &mut times);
+                *work += find_jumps(graph, step, &controls, longest(problem), budget, &mut times);
             }
             times.sort_by(f64::total_cmp);
             times.dedup();
@@ -203,7 +211,7 @@ fn culprit(
         // A window that only touches the horizon, as `t >= 4` does at `horizon 4`. One that repeats may be cut so.
         let is_cut = match time {
             0.0 => root.sides[1] == f64::NEG_INFINITY && root.at > root.sides[1],
-            _ => time == problem.horizon && root.at > root.sides[0],
+            _ => time == longest(problem) && root.at > root.sides[0],
         };
         let is_direct =
             |id: &Id| graph.node(*id).operands().iter().any(|&id| graph.node(id) == Node::Input(Input::Phase));

@@ -2,21 +2,25 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::checked::{Condition, Equations, Variant};
+use super::coupling::samples;
 use super::expander::Expander;
 use super::scope::Declared;
-use super::{Equations, Variant};
+use super::timing::longest;
 use crate::diagnostic::{Code, Diagnostic, Span, clipped, exact, short};
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::syntax::ast::StatementKind as Kind;
-use crate::system::{Mode, Problem, RuleKind, Scope};
+use crate::system::{Problem, RuleKind, Scope};
 
 /// Times at which a table's argument is tried.
 const TABLE_SAMPLES: usize = 97;
 
 impl Expander<'_> {
-    pub fn lint(&mut self, equations: &Equations, conditions: &[(Span, Id)], variants: &[Variant], problem: &Problem) {
+    pub fn lint(&mut self, equations: &Equations, conditions: &[Condition], variants: &[Variant], problem: &Problem) {
         self.unused_names();
-        let required: Vec<Id> = conditions.iter().map(|pair| pair.1).chain(equations.path.iter().copied()).collect();
+        self.unused_modes(problem);
+        let required: Vec<Id> =
+            conditions.iter().map(|condition| condition.holds).chain(equations.path.iter().copied()).collect();
         self.same_modes(variants, &required, problem);
         if !self.diagnostics.iter().any(|warning| warning.kind() == Code::SameModes) {
             self.unaffected_cost(equations, problem);
@@ -50,13 +54,25 @@ impl Expander<'_> {
             // A state is its own result: it is in the output whether or not anything reads it.
             if !matches!(declaration.what, Declared::State(_)) && !name.starts_with('_') && read.insert(name) {
                 let unused =
-                    Diagnostic::new(Code::Unused, format!("{} `{name}` is never used", declaration.what.keyword()));
+                    Diagnostic::new(Code::Unused, format!("{} `{name}` is never used", declaration.what.noun()));
                 self.report(
                     unused
                         .at(declaration.name.span, "declared here")
                         .advise(format!("use it or remove it; to keep it without a warning, call it `_{name}`")),
                 );
             }
+        }
+    }
+
+    fn unused_modes(&mut self, problem: &Problem) {
+        let Some(sequence) = &problem.sequence else { return };
+        let listed: FxHashSet<usize> = sequence.modes.iter().copied().collect();
+        for (_, mode) in self.scope.modes.iter().enumerate().filter(|(number, _)| !listed.contains(number)) {
+            let unused = Diagnostic::new(Code::Unused, format!("mode `{}` is never used", mode.name.text))
+                .at(mode.name.span, "declared here")
+                .at(sequence.span, "but not in this sequence")
+                .advise("add it to the sequence, or remove it");
+            self.report(unused);
         }
     }
 
@@ -105,12 +121,16 @@ impl Expander<'_> {
 
     fn unaffected_cost(&mut self, equations: &Equations, problem: &Problem) {
         let mut pending: Vec<Id> = equations.rates.last().into_iter().chain(equations.end.last()).copied().collect();
+        // A free horizon changes even a constant cost.
+        pending.extend(equations.start.last());
         let mut seen: FxHashSet<Id> = FxHashSet::default();
         while let Some(id) = pending.pop() {
             match self.graph.node(id) {
-                _ if self.graph.depends(id, Depends::CONTROL) => return,
+                _ if self.graph.depends(id, Depends::CONTROL | Depends::INPUT | Depends::FREE) => return,
                 _ if !self.graph.depends(id, Depends::STATE) || !seen.insert(id) => {}
-                Node::Input(Input::State(state)) => pending.push(equations.rates[state as usize]),
+                Node::Input(Input::State(state)) => {
+                    pending.extend([&equations.rates, &equations.start].map(|outputs| outputs[state as usize]))
+                }
                 node => pending.extend(node.operands()),
             }
         }
@@ -128,35 +148,28 @@ impl Expander<'_> {
         let on_state = |operand: Id| self.graph.depends(operand, Depends::STATE);
         let jumps = match self.graph.node(id) {
             Node::Select(condition, a, b) => {
-                let meet = |thirds: usize| {
-                    let digits = problem
-                        .modes
-                        .variables
-                        .iter()
-                        .map(|variable| (variable.values.len() * thirds / 3).min(variable.values.len() - 1));
-                    self.branches_meet(
-                        condition,
-                        [a, b],
-                        problem,
-                        problem.modes.changed(Mode::FIRST, digits.enumerate()),
-                    )
-                };
-                on_state(condition) && !(0..=3).all(meet)
+                let meet = |controls: Vec<f64>| self.branches_meet(condition, [a, b], problem, &controls);
+                on_state(condition) && !samples(&problem.modes).all(meet)
             }
             Node::Locate(table, argument) => on_state(argument) && !self.graph.tables[table as usize].linear,
             node => node.operands().into_iter().any(on_state),
         };
         if jumps {
-            let jump =
-                Diagnostic::new(Code::StateJump, "this jumps with a state, and the costate does not see the jump")
-                    .at(self.graph.span_of(id), "the cost is still verified, but the schedule may not be the best")
-                    .advise("smooth it, as in `tanh(x / 0.01)`, or use `min`, `max`, `abs` or a `linear` table");
+            let cause = self.graph.node(id).operands()[0];
+            let message = match [Depends::TRUE_STATE, Depends::INPUT].map(|kind| self.graph.depends(cause, kind)) {
+                [true, _] => "this jumps with a state, and the costate does not see the jump",
+                [_, true] => "this jumps with an input, and derivatives do not see the jump",
+                _ => "this jumps with a free value, and derivatives do not see the jump",
+            };
+            let jump = Diagnostic::new(Code::StateJump, message)
+                .at(self.graph.span_of(id), "the cost is still verified, but the schedule may not be the best")
+                .advise("smooth it, as in `tanh(x / 0.01)`, or use `min`, `max`, `abs` or a `linear` table");
             self.report(jump);
         }
     }
 
     /// Whether the branches agree where the condition turns, as in `if x > 0 then x else 0`.
-    fn branches_meet(&self, condition: Id, [a, b]: [Id; 2], problem: &Problem, mode: Mode) -> bool {
+    fn branches_meet(&self, condition: Id, [a, b]: [Id; 2], problem: &Problem, controls: &[f64]) -> bool {
         let graph = &self.graph;
         let Node::Binary(Binary::Less | Binary::LessEq, left, right) = graph.node(condition) else { return false };
         let inputs = graph.with_state(&[condition]);
@@ -168,11 +181,11 @@ impl Expander<'_> {
             .enumerate()
             .map(|(state, value)| value * 1.0137 + 0.0171 * (state + 1) as f64)
             .collect();
-        let (controls, time) = (problem.modes.controls(mode), 0.37 * problem.horizon);
+        let time = 0.37 * problem.horizon;
         let (mut place, mut before) = (state[moved as usize], None::<(f64, f64, f64)>);
         for _ in 0..40 {
             state[moved as usize] = place;
-            interpreter.run(graph, Point { time, phase: time, state: &state, controls: &controls });
+            interpreter.run(graph, Point { time, phase: time, state: &state, controls });
             let [left, right, a, b] = [left, right, a, b].map(|id| interpreter.value(graph, id));
             let (miss, apart) = (left - right, (a - b).abs());
             let (last_place, last_miss, widest) = before.unwrap_or((1.1 * place + 0.1, f64::NAN, 0.0));
@@ -194,22 +207,22 @@ impl Expander<'_> {
         let table = self.graph.tables[number as usize].clone();
         let mut interpreter = Interpreter::new(&self.graph, &[argument]);
         let read_at = |sample: usize| {
-            let time = problem.horizon * sample as f64 / TABLE_SAMPLES as f64 - problem.resolution();
+            let time = longest(problem) * sample as f64 / TABLE_SAMPLES as f64 - problem.resolution();
             interpreter.run(&self.graph, Point { time, phase: time, ..Point::default() });
             interpreter.value(&self.graph, argument)
         };
-        let samples: Vec<f64> = (1..=TABLE_SAMPLES).map(read_at).collect();
-        let reached = samples.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let readings: Vec<f64> = (1..=TABLE_SAMPLES).map(read_at).collect();
+        let reached = readings.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let last = table.knots[table.knots.len() - 1];
         // The last row of a `hold` table stands for a stretch too, as the row for 23:00 does in a day of hours.
-        let longest = table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
-        let stretch = if table.linear { 0.0 } else { longest.min((last - table.knots[0]) / 3.0) };
+        let widest = table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
+        let stretch = if table.linear { 0.0 } else { widest.min((last - table.knots[0]) / 3.0) };
         let Some(declaration) = self.scope.globals.get(&*table.name) else { return };
         let (name, first) = (&table.name, table.knots[0]);
         let [message, label, help] = if reached > last + stretch + 1e-9 * reached.abs() {
             let period = period_of(&self.graph, argument);
             // Samples miss the very end of a period.
-            let end = period.filter(|_| !samples.is_sorted()).unwrap_or(reached);
+            let end = period.filter(|_| !readings.is_sorted()).unwrap_or(reached);
             let origin = self.data.origin(declaration.name.span);
             let clock = origin.as_ref().and_then(|origin| origin.clock_at(end));
             let row = clock.map_or(short(end), |clock| format!("{} (`{clock}` in the file)", short(end)));

@@ -2,13 +2,13 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Variant;
+use super::checked::Variant;
 use super::expander::{Expanded, Expander, Reported};
 use super::scope::Declared;
-use super::value::{Shape, Value};
+use super::value::Shape;
 use crate::diagnostic::{Code, Diagnostic, Span, nearest, quoted_list};
 use crate::symbolic::{Id, Input, Node};
-use crate::syntax::ast::{Definition, Statement, StatementKind as Kind, Subscript};
+use crate::syntax::ast::{Definition, Statement, StatementKind as Kind};
 
 /// The rates of one mode so far.
 struct Rates<'a> {
@@ -22,7 +22,7 @@ struct Rates<'a> {
 impl<'a> Expander<'a> {
     pub fn variants(&mut self) -> Vec<Variant> {
         let scope = self.scope;
-        let mut missing: Vec<Vec<usize>> = vec![Vec::new(); self.initial_state.len()];
+        let mut missing: Vec<Vec<usize>> = vec![Vec::new(); self.start.len()];
         let shared: Vec<&Statement> = scope
             .statements
             .iter()
@@ -32,7 +32,7 @@ impl<'a> Expander<'a> {
         for mode in 0..scope.variants() {
             if self
                 .spend(
-                    self.initial_state.len() + shared.len(),
+                    self.names.states.len() + shared.len(),
                     scope.modes.get(mode).map_or(Span::default(), |mode| mode.name.span),
                 )
                 .is_err()
@@ -47,7 +47,7 @@ impl<'a> Expander<'a> {
     }
 
     fn variant(&mut self, levels: [&[&'a Statement]; 2], missing: &mut [Vec<usize>]) -> Variant {
-        let states = self.initial_state.len();
+        let states = self.start.len();
         let mut rates = Rates { values: vec![None; states], givers: Vec::new(), excused: FxHashSet::default() };
         let (lets, mut costs) = (self.lets(levels), Vec::new());
         for statements in levels {
@@ -62,13 +62,16 @@ impl<'a> Expander<'a> {
                 }
             }
         }
-        for (state, name) in self.names.states.iter().enumerate().filter(|(state, _)| rates.values[*state].is_none()) {
+        for (state, name) in
+            self.names.states[..states].iter().enumerate().filter(|(state, _)| rates.values[*state].is_none())
+        {
             let name = name.split('[').next().unwrap_or(name);
             if !rates.excused.contains(name) && !self.scope.doubtful.contains(name) {
                 missing[state].extend(self.context.mode);
             }
         }
         let mut rates: Vec<Id> = rates.values.into_iter().map(|rate| rate.unwrap_or(Id::ZERO)).collect();
+        rates.resize(self.names.states.len(), Id::ZERO);
         rates.push(self.graph.sum(costs));
         let body = levels[0].iter().map(|statement| statement.span).reduce(Span::to).unwrap_or_default();
         Variant { rates, lets, body }
@@ -99,7 +102,10 @@ impl<'a> Expander<'a> {
             Some(other) => {
                 let (message, label) = (
                     format!("`{}` is not a state, so it has no rate", name.text),
-                    format!("this is a {}", other.what.keyword()),
+                    match other.what {
+                        Declared::Input(_) => "this is an input".into(),
+                        what => format!("this is a {}", what.noun()),
+                    },
                 );
                 self.fail(
                     Code::WrongKind,
@@ -124,33 +130,13 @@ impl<'a> Expander<'a> {
                 )
             }
         }?;
-        self.assign(rate, &state, (0, state.shape), &rate.subscripts, rates)
-    }
-
-    fn assign(
-        &mut self,
-        rate: &'a Definition,
-        state: &Value,
-        part: (usize, Shape),
-        subscripts: &'a [Subscript],
-        rates: &mut Rates,
-    ) -> Expanded<()> {
-        let mut narrow = |this: &mut Self, index: f64, span: Span| {
-            let part = this.pick(part, index, rate.name.span, span)?;
-            this.assign(rate, state, part, &subscripts[1..], rates)
-        };
-        match subscripts.first() {
-            Some(Subscript::Single(index)) => {
-                self.whole(index, "an index").and_then(|number| narrow(self, number, index.span))
-            }
-            Some(Subscript::Range(range)) => {
-                self.each(range, |this, index| narrow(this, index, range.from.span.to(range.to.span)))
-            }
-            None => match self.graph.node(state.entry(part.0)) {
-                Node::Input(Input::State(first)) => self.assign_part(rate, first as usize, part.1, rates),
-                _ => Err(Reported),
-            },
-        }
+        self.each_part(name.span, (0, state.shape), &rate.subscripts, &mut |this, (offset, shape)| match this
+            .graph
+            .node(state.entry(offset))
+        {
+            Node::Input(Input::State(first)) => this.assign_part(rate, first as usize, shape, rates),
+            _ => Err(Reported),
+        })
     }
 
     fn assign_part(&mut self, rate: &'a Definition, first: usize, shape: Shape, rates: &mut Rates) -> Expanded<()> {

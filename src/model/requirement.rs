@@ -2,73 +2,98 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Equations;
+use super::checked::{Equations, Row};
 use super::expander::{Expanded, Expander};
 use super::value::Shape;
 use crate::diagnostic::{Code, Span};
 use crate::symbolic::{Binary, Depends, Id, Input, Node, Unary};
 use crate::syntax::ast::{Expr, StatementKind as Kind};
-use crate::system::Requirement;
+use crate::system::{Problem, Requirement};
 
 /// `low <= high`, or `low == high`, while `guard` holds.
 #[derive(Clone, Copy)]
-struct Bound {
-    guard: Id,
-    low: Id,
-    high: Id,
-    is_equality: bool,
-    entry: Option<usize>,
+pub struct Bound {
+    pub guard: Id,
+    pub low: Id,
+    pub high: Id,
+    pub is_equality: bool,
+    pub entry: Option<usize>,
+}
+
+/// Where a requirement comes from.
+#[derive(Clone, Copy)]
+pub struct Origin {
+    pub span: Span,
+    pub entry: Option<usize>,
+    pub bounds_input: Option<usize>,
+}
+
+impl Origin {
+    pub fn add(self, row: Row, at_end: bool, equations: &mut Equations, problem: &mut Problem) {
+        let (outputs, sides, list) = match at_end {
+            true => (&mut equations.end, &mut equations.end_sides, &mut problem.end),
+            false => (&mut equations.path, &mut equations.path_sides, &mut problem.path),
+        };
+        let Self { span, entry, bounds_input } = self;
+        outputs.push(row.excess);
+        sides.push(row.side);
+        list.push(Requirement { span, entry, is_equality: row.is_equality, groups: Vec::new(), bounds_input });
+    }
+}
+
+/// What must hold of the switches and the time.
+#[derive(Clone, Copy)]
+pub struct Truth {
+    pub written: Id,
+    /// The same, allowing for rounding.
+    pub loose: Id,
+    pub entry: Option<usize>,
 }
 
 #[derive(Default)]
 struct Parts {
     bounds: Vec<Bound>,
-    /// What must hold of the switches and the time.
-    conditions: Vec<Id>,
-}
-
-#[derive(Default)]
-pub struct Requirements {
-    pub path: Vec<Requirement>,
-    pub end: Vec<Requirement>,
-    pub conditions: Vec<(Span, Id)>,
+    conditions: Vec<Truth>,
 }
 
 impl<'a> Expander<'a> {
-    pub fn requirements(&mut self, equations: &mut Equations) -> Requirements {
-        let scope = self.scope;
-        let mut found = Requirements::default();
+    /// Adds the bounds to the equations and the problem, and returns the conditions.
+    pub fn requirements(&mut self, equations: &mut Equations, problem: &mut Problem) -> Vec<(Span, Truth)> {
+        let (scope, is_end_free) = (self.scope, problem.longest_horizon.is_some());
+        let mut conditions = Vec::new();
         let local = (0..scope.modes.len())
             .flat_map(|mode| scope.body(mode).iter().map(move |statement| (statement, Some(mode))));
         for (statement, only) in scope.statements.iter().map(|statement| (statement, None)).chain(local) {
             let Kind::Require { at_end, condition } = &statement.kind else { continue };
             let modes = only.map_or(0..scope.variants(), |mode| mode..mode + 1);
-            let parts = modes.clone().map(|mode| self.in_mode(mode, |this| this.parts(condition, *at_end)));
+            let parts =
+                modes.clone().map(|mode| self.in_mode(mode, |this| this.parts(condition, *at_end, is_end_free)));
             let Ok(parts) = parts.collect::<Expanded<Vec<Parts>>>() else { continue };
             self.graph.span = statement.span;
             let parts = if only.is_none() { self.merged(parts) } else { self.each_in_its_mode(modes.zip(parts)) };
             for bound in parts.bounds {
-                let (excess, side) = self.excess(bound);
-                if *at_end && self.graph.depends(excess, Depends::CONTROL) {
+                let row = self.row(bound);
+                if *at_end && self.graph.depends(row.excess, Depends::CONTROL) {
                     self.report_switched_end(condition.span, "a final requirement");
                 }
-                let (outputs, sides, list) = match at_end {
-                    true => (&mut equations.end, &mut equations.end_sides, &mut found.end),
-                    false => (&mut equations.path, &mut equations.path_sides, &mut found.path),
-                };
-                outputs.push(excess);
-                sides.push(side);
-                list.push(Requirement {
-                    span: statement.span,
-                    entry: bound.entry,
-                    is_equality: bound.is_equality,
-                    groups: Vec::new(),
-                    bounds_input: None,
-                });
+                // What free values alone decide holds at all times if it holds at the end.
+                let is_steady = !self.graph.depends(row.excess, Depends::CHANGING);
+                let origin = Origin { span: statement.span, entry: bound.entry, bounds_input: None };
+                origin.add(row, *at_end || is_steady, equations, problem);
             }
-            found.conditions.extend(parts.conditions.into_iter().map(|condition| (statement.span, condition)));
+            conditions.extend(parts.conditions.into_iter().map(|condition| (statement.span, condition)));
         }
-        found
+        conditions
+    }
+
+    /// An input has no value at one instant that would matter to anything else.
+    pub fn refuse_final_input(&mut self, entries: &[Id], written: &'a Expr, what: &str) -> Expanded<()> {
+        if !entries.iter().any(|&entry| self.graph.depends(entry, Depends::INPUT)) {
+            return Ok(());
+        }
+        let (span, label) = self.bringer(written, Depends::INPUT, "an input");
+        let help = "an input may jump at the last instant at no cost: make it a state, and let a new input be its rate";
+        self.fail(Code::FinalInput, span, [&format!("{what} cannot depend on an input"), &label, help])
     }
 
     pub fn report_switched_end(&mut self, span: Span, what: &str) {
@@ -80,10 +105,11 @@ impl<'a> Expander<'a> {
         );
     }
 
-    fn excess(&mut self, bound: Bound) -> (Id, Id) {
+    pub fn row(&mut self, bound: Bound) -> Row {
         let (difference, idle) = (self.graph.sub(bound.low, bound.high), self.graph.constant(f64::NEG_INFINITY));
         let [low, high] = [bound.low, bound.high].map(|side| self.graph.unary(Unary::Abs, side));
-        (self.graph.select(bound.guard, difference, idle), self.graph.binary(Binary::Max, low, high))
+        let excess = self.graph.select(bound.guard, difference, idle);
+        Row { excess, side: self.graph.binary(Binary::Max, low, high), is_equality: bound.is_equality }
     }
 
     /// One set of parts for all modes, where the modes agree on their form.
@@ -97,7 +123,12 @@ impl<'a> Expander<'a> {
         let mut memo = FxHashMap::default();
         let mut merge =
             |pick: &dyn Fn(&Parts) -> Id| self.graph.merge(&parts.iter().map(pick).collect::<Vec<Id>>(), &mut memo);
-        let conditions = (0..parts[0].conditions.len()).map(|place| merge(&|parts| parts.conditions[place])).collect();
+        let conditions = (0..parts[0].conditions.len()).map(|place| Truth {
+            written: merge(&|parts| parts.conditions[place].written),
+            loose: merge(&|parts| parts.conditions[place].loose),
+            ..parts[0].conditions[place]
+        });
+        let conditions = conditions.collect();
         let bounds = (0..parts[0].bounds.len()).map(|place| Bound {
             guard: merge(&|parts| parts.bounds[place].guard),
             low: merge(&|parts| parts.bounds[place].low),
@@ -118,36 +149,48 @@ impl<'a> Expander<'a> {
                     .into_iter()
                     .map(|bound| Bound { guard: self.graph.binary(Binary::And, active, bound.guard), ..bound }),
             );
-            all.conditions
-                .extend(parts.conditions.into_iter().map(|condition| self.graph.select(active, condition, Id::ONE)));
+            all.conditions.extend(parts.conditions.into_iter().map(|condition| self.only_while(active, condition)));
         }
         all
     }
 
-    fn parts(&mut self, condition: &'a Expr, at_end: bool) -> Expanded<Parts> {
+    fn only_while(&mut self, guard: Id, truth: Truth) -> Truth {
+        let [written, loose] = [truth.written, truth.loose].map(|holds| self.graph.select(guard, holds, Id::ONE));
+        Truth { written, loose, ..truth }
+    }
+
+    fn parts(&mut self, condition: &'a Expr, at_end: bool, is_end_free: bool) -> Expanded<Parts> {
         let value = self.truths(condition)?;
+        if at_end {
+            self.refuse_final_input(value.entries(), condition, "a final requirement")?;
+        }
+        // The time at the end is a decision too, where the horizon is free.
+        let decided = if at_end && is_end_free { Depends::STATE | Depends::CLOCK } else { Depends::STATE };
         let mut parts = Parts::default();
         let entry = |place: usize| (value.shape != Shape::Scalar).then_some(place + 1);
         let mut pending: Vec<(Id, Id, Option<usize>)> =
             value.entries().iter().enumerate().rev().map(|(place, &truth)| (Id::ONE, truth, entry(place))).collect();
         while let Some((guard, truth, entry)) = pending.pop() {
             self.spend(1, condition.span)?;
-            let is_free = |id: Id| !self.graph.depends(id, Depends::STATE);
+            let is_given = |id: Id| !self.graph.depends(id, decided);
+            let may_be_equal = at_end
+                || self.graph.depends(truth, Depends::INPUT)
+                || !self.graph.depends(truth, Depends::TRUE_STATE | Depends::CLOCK);
             let mut branch = |this: &mut Self, when: Id, holds: bool, truth: Id| {
                 let when = if holds { when } else { this.graph.unary(Unary::Not, when) };
                 pending.push((this.graph.binary(Binary::And, guard, when), truth, entry));
             };
             match self.graph.node(truth) {
                 Node::Binary(Binary::And, a, b) => pending.extend([(guard, b, entry), (guard, a, entry)]),
-                _ if is_free(truth) && at_end && self.graph.depends(truth, Depends::CONTROL) => {
+                _ if is_given(truth) && at_end && self.graph.depends(truth, Depends::CONTROL) => {
                     self.report_switched_end(condition.span, "a final requirement");
                 }
-                _ if is_free(truth) && at_end => {
+                _ if is_given(truth) && at_end => {
                     parts.bounds.push(Bound { guard, low: Id::ONE, high: truth, is_equality: false, entry })
                 }
-                _ if is_free(truth) => {
+                _ if is_given(truth) => {
                     let loose = self.loosened(truth, condition.span)?;
-                    parts.conditions.push(self.graph.select(guard, loose, Id::ONE));
+                    parts.conditions.push(self.only_while(guard, Truth { written: truth, loose, entry }));
                 }
                 Node::Binary(Binary::Less | Binary::LessEq, low, high) => {
                     parts.bounds.push(Bound { guard, low, high, is_equality: false, entry })
@@ -157,22 +200,22 @@ impl<'a> Expander<'a> {
                 {
                     parts.bounds.push(Bound { guard, low, high, is_equality: false, entry })
                 }
-                Node::Binary(Binary::Equal, high, low) if at_end => {
+                Node::Binary(Binary::Equal, high, low) if may_be_equal => {
                     parts.bounds.push(Bound { guard, low, high, is_equality: true, entry })
                 }
-                Node::Binary(Binary::Or, a, b) if is_free(a) => branch(self, a, false, b),
-                Node::Binary(Binary::Or, a, b) if is_free(b) => branch(self, b, false, a),
-                Node::Select(when, a, b) if is_free(when) => {
+                Node::Binary(Binary::Or, a, b) if is_given(a) => branch(self, a, false, b),
+                Node::Binary(Binary::Or, a, b) if is_given(b) => branch(self, b, false, a),
+                Node::Select(when, a, b) if is_given(when) => {
                     branch(self, when, false, b);
                     branch(self, when, true, a);
                 }
                 Node::Binary(Binary::Equal, ..) => {
-                    let help = "allow a band, as in `require 0.9 <= x <= 1.1`, or write `final require` if it is meant for the end";
-                    return self.fail(
-                        Code::BadRequirement,
-                        condition.span,
-                        ["switching cannot hold a state at one value all the time", "an equality", help],
-                    );
+                    let help = "allow a band, as in `require 0.9 <= x <= 1.1`, or write `final require` if it is meant for the end; a balance needs an `input` in it";
+                    let message = match self.graph.depends(truth, Depends::TRUE_STATE) {
+                        true => "switching cannot hold a state at one value all the time",
+                        false => "a free value cannot follow what changes over time",
+                    };
+                    return self.fail(Code::BadRequirement, condition.span, [message, "an equality", help]);
                 }
                 _ => {
                     let help = "use `<=` and `>=`, joined by `and`; for one bound or the other, write `min(a, b) <= 0`";
@@ -192,8 +235,8 @@ impl<'a> Expander<'a> {
         self.spend(1, span)?;
         Ok(match self.graph.node(truth) {
             Node::Binary(operator @ (Binary::Less | Binary::LessEq | Binary::Equal), a, b) => {
-                let (difference, size) =
-                    self.excess(Bound { guard: Id::ONE, low: a, high: b, is_equality: false, entry: None });
+                let Row { excess: difference, side: size, .. } =
+                    self.row(Bound { guard: Id::ONE, low: a, high: b, is_equality: false, entry: None });
                 let excess =
                     if operator == Binary::Equal { self.graph.unary(Unary::Abs, difference) } else { difference };
                 let slack = self.graph.scale(1e-12, size);

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostic::{Code, Diagnostic, Span};
-use crate::syntax::ast::{Definition, Expr, Name, Statement, StatementKind as Kind};
+use crate::syntax::ast::{Decision, Definition, Expr, Name, Start, Statement, StatementKind as Kind, Switch};
 
 #[derive(Clone, Copy)]
 pub enum Declared<'a> {
@@ -12,8 +12,9 @@ pub enum Declared<'a> {
     Let(&'a Definition),
     Function(&'a [Name], &'a Expr),
     Table(&'a Expr),
-    /// Its number among the switches.
-    Switch(usize),
+    Switch(&'a Switch),
+    Input(&'a Decision),
+    Free(&'a Decision),
 }
 
 impl Declared<'_> {
@@ -25,7 +26,13 @@ impl Declared<'_> {
             Self::Function(..) => "fn",
             Self::Table(_) => "table",
             Self::Switch(_) => "switch",
+            Self::Input(_) => "input",
+            Self::Free(_) => "free",
         }
+    }
+
+    pub fn noun(self) -> &'static str {
+        if matches!(self, Self::Free(_)) { "free value" } else { self.keyword() }
     }
 }
 
@@ -51,7 +58,7 @@ pub struct Scope<'a> {
     pub mode_numbers: FxHashMap<&'a str, usize>,
     /// For each name that a mode defines, the first such mode.
     pub local_lets: FxHashMap<&'a str, usize>,
-    pub switches: Vec<(&'a Name, &'a [Expr])>,
+    pub start: Option<&'a Start>,
     /// Words of statements that have their own diagnostic. Nothing is reported missing that they may have declared.
     pub doubtful: FxHashSet<&'a str>,
 }
@@ -92,16 +99,20 @@ impl<'a> Scope<'a> {
             Kind::Let(definition) => (&definition.name, Declared::Let(definition)),
             Kind::Function { name, parameters, body } => (name, Declared::Function(parameters, body)),
             Kind::Table { name, value } => (name, Declared::Table(value)),
-            Kind::Switch { name, .. } => (name, Declared::Switch(self.switches.len())),
+            Kind::Switch(switch) => (&switch.name, Declared::Switch(switch)),
+            Kind::Input(input) => (&input.name, Declared::Input(input)),
+            Kind::Free(free) => (&free.name, Declared::Free(free)),
+            Kind::Start(start) => {
+                let first = self.start.get_or_insert(start).moment.span;
+                return mistakes
+                    .extend((first != start.moment.span).then(|| declared_twice("`start`", first, start.moment.span)));
+            }
             Kind::Unreadable { words } => return self.doubtful.extend(words.iter().map(|word| &**word)),
             _ => return,
         };
         if let Some(first) = self.globals.get(&*name.text) {
             self.doubtful.extend([&*name.text, what.keyword()]);
             return mistakes.push(declared_twice(&format!("`{}`", name.text), first.name.span, name.span));
-        }
-        if let Kind::Switch { values, .. } = &statement.kind {
-            self.switches.push((name, values));
         }
         if let Declared::Function(parameters, _) = what {
             let mut seen: FxHashMap<&str, Span> = FxHashMap::default();
@@ -144,6 +155,10 @@ impl<'a> Scope<'a> {
                             .at(statement.span, "move this out of the braces")
                             .advise(match misplaced {
                                 Kind::Param(_) => "write `let` for a value that differs between modes".into(),
+                                Kind::Input(_) => {
+                                    "declare it at the top level; its bounds may use a `let` that each mode defines"
+                                        .into()
+                                }
                                 Kind::Limit { .. } => {
                                     format!("write it at the top level, ending in `for {}`", name.text)
                                 }
@@ -157,9 +172,10 @@ impl<'a> Scope<'a> {
                             self.doubtful.insert(&name.text);
                         }
                         Kind::State(Definition { name, .. }) => self.doubtful.extend([&*name.text, "state"]),
-                        Kind::Switch { name, .. } | Kind::Mode { name, .. } => {
-                            self.doubtful.extend([&*name.text, "mode"])
-                        }
+                        Kind::Switch(Switch { name, .. })
+                        | Kind::Input(Decision { name, .. })
+                        | Kind::Free(Decision { name, .. })
+                        | Kind::Mode { name, .. } => self.doubtful.extend([&*name.text, "mode"]),
                         Kind::Horizon(_) => self.doubtful.extend(["horizon"]),
                         Kind::Cost { .. } => self.doubtful.extend(["cost"]),
                         _ => {}
@@ -184,8 +200,8 @@ impl<'a> Scope<'a> {
         self.modes.len().max(1)
     }
 
-    /// The number of a switch among the variables, where the named modes come first.
-    pub fn variable_of(&self, switch: usize) -> usize {
-        switch + usize::from(!self.modes.is_empty())
+    /// The declarations of one keyword, in the order of the text.
+    pub fn declared(&self, keyword: &'static str) -> impl Iterator<Item = Declaration<'a>> {
+        self.declarations.iter().copied().filter(move |found| found.what.keyword() == keyword)
     }
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::SolverBlock;
+use super::checked::SolverBlock;
 use super::expander::{Expanded, Expander};
 use super::scope::declared_twice;
 use crate::diagnostic::{Code, Span, did_you_mean, short};

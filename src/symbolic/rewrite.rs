@@ -41,6 +41,19 @@ impl Graph {
         (self.rebuild(&[branch], &nodes, |_| Some(inner))[0], nodes.len())
     }
 
+    /// An operand of a comparison, made to move through a step again. The jumps within it still read the phase.
+    pub fn in_motion(&mut self, held: Id) -> Id {
+        let is_jump = |id: Id| match self.node(id) {
+            Node::Locate(..) | Node::Unary(Unary::Floor | Unary::Sign, _) => true,
+            Node::Binary(operator, ..) => matches!(operator, Binary::Less | Binary::LessEq | Binary::Equal),
+            Node::Lookup(table, ..) => !self.tables[table as usize].linear,
+            _ => false,
+        };
+        let nodes = self.reachable(&[held], |id| self.depends(id, Depends::PHASE) && !is_jump(id));
+        let time = self.input(Input::Time);
+        self.rebuild(&[held], &nodes, |_| Some(time))[0]
+    }
+
     fn rebuild(&mut self, roots: &[Id], nodes: &[Id], replace: impl Fn(Input) -> Option<Id>) -> Vec<Id> {
         let mut copies: FxHashMap<Id, Id> = FxHashMap::default();
         let outer_span = self.span;

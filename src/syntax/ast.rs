@@ -28,6 +28,8 @@ pub enum ExprKind {
     /// Operators of one precedence, applied from the left.
     Chain(Box<Expr>, Vec<(Operator, Expr)>),
     If(Box<[Expr; 3]>),
+    /// `zone = "UTC"`. It stands only among the arguments of a table's `hold` or `linear`.
+    Option(Box<Name>, Box<Expr>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,10 +76,35 @@ pub struct Definition {
     pub value: Expr,
 }
 
-/// `high`, `pump` or `pump = 1`
+/// `name[subscripts] in [lower, upper] near guess`, after `input` or `free`
+#[derive(Debug)]
+pub struct Decision {
+    pub name: Name,
+    pub subscripts: Vec<Subscript>,
+    pub bounds: Option<Box<[Expr; 2]>>,
+    pub near: Option<Expr>,
+}
+
+/// `name[subscripts] in {values}`
+#[derive(Debug)]
+pub struct Switch {
+    pub name: Name,
+    pub subscripts: Vec<Subscript>,
+    pub values: Vec<Expr>,
+}
+
+/// `start "2026-10-25 00:00" in "Europe/Berlin"`. The texts have no quotes, and their spans do.
+#[derive(Debug)]
+pub struct Start {
+    pub moment: Name,
+    pub zone: Option<Name>,
+}
+
+/// `high`, `pump`, `pump = 1` or `pump[i in 1..n] = 1`
 #[derive(Debug)]
 pub struct Choice {
     pub name: Name,
+    pub subscripts: Vec<Subscript>,
     pub value: Option<Expr>,
     pub span: Span,
 }
@@ -111,10 +138,9 @@ pub enum StatementKind {
         name: Name,
         value: Expr,
     },
-    Switch {
-        name: Name,
-        values: Vec<Expr>,
-    },
+    Switch(Switch),
+    Input(Decision),
+    Free(Decision),
     Mode {
         name: Name,
         body: Vec<Statement>,
@@ -128,6 +154,11 @@ pub enum StatementKind {
         condition: Expr,
     },
     Horizon(Expr),
+    Slot(Expr),
+    Start(Start),
+    Sequence(Vec<Name>),
+    /// The states that end where they began, with no values. None stands for all.
+    Periodic(Vec<Choice>),
     Initial(Vec<(Vec<Choice>, Option<Expr>)>),
     Solver(Vec<(Name, Expr)>),
     Limit {
@@ -165,7 +196,9 @@ impl Expr {
                 term.free_names(bound, visit);
                 bound.pop();
             }
-            ExprKind::Negate(inner) | ExprKind::Not(inner) => inner.free_names(bound, visit),
+            ExprKind::Negate(inner) | ExprKind::Not(inner) | ExprKind::Option(_, inner) => {
+                inner.free_names(bound, visit)
+            }
             ExprKind::Chain(first, rest) => {
                 first.free_names(bound, visit);
                 rest.iter().for_each(|(_, operand)| operand.free_names(bound, visit));
@@ -176,44 +209,70 @@ impl Expr {
 }
 
 impl Statement {
-    /// Calls `visit` on each name that the statement reads, in branches not taken too.
-    pub fn names_read<'a>(&'a self, visit: &mut impl FnMut(&'a str, Span)) {
+    /// Calls `visit` on each group of formulas in the statement, with the subscripts whose ranges they may read.
+    pub fn formulas<'a>(&'a self, visit: &mut dyn FnMut(&[&'a Subscript], &[&'a Expr])) {
         use StatementKind::*;
-        let mut bound: Vec<&str> = Vec::new();
-        let mut read: Vec<&Expr> = Vec::new();
-        let values = |choices: &'a [Choice]| choices.iter().filter_map(|choice| choice.value.as_ref());
+        let mut group = |subscripts: &'a [Subscript], formulas: Vec<&'a Expr>| {
+            visit(&subscripts.iter().collect::<Vec<_>>(), &formulas);
+        };
         match &self.kind {
             Param(definition) | State(definition) | Let(definition) | Rate(definition) => {
-                for subscript in &definition.subscripts {
-                    match subscript {
-                        Subscript::Single(index) => index.free_names(&mut bound, visit),
-                        Subscript::Range(range) => {
-                            range.from.free_names(&mut bound, visit);
-                            range.to.free_names(&mut bound, visit);
-                            bound.push(&range.variable.text);
-                        }
+                group(&definition.subscripts, vec![&definition.value])
+            }
+            Input(decision) | Free(decision) => {
+                let bounds = decision.bounds.iter().flat_map(|bounds| bounds.iter());
+                group(&decision.subscripts, bounds.chain(&decision.near).collect())
+            }
+            Switch(switch) => group(&switch.subscripts, switch.values.iter().collect()),
+            Function { body: value, .. }
+            | Table { value, .. }
+            | Cost { value, .. }
+            | Require { condition: value, .. }
+            | Horizon(value)
+            | Slot(value) => group(&[], vec![value]),
+            Solver(settings) => group(&[], settings.iter().map(|(_, value)| value).collect()),
+            Limit { amount, scope: None, .. } => group(&[], vec![amount]),
+            Limit { amount, scope: Some(scope), .. } => {
+                group(&scope.subscripts, scope.value.iter().chain([amount]).collect())
+            }
+            Periodic(states) => states.iter().for_each(|state| group(&state.subscripts, Vec::new())),
+            Previous(choices, time) => {
+                choices.iter().for_each(|choice| group(&choice.subscripts, choice.value.iter().chain(time).collect()))
+            }
+            Initial(stretches) => {
+                for (choices, until) in stretches {
+                    choices.iter().for_each(|choice| group(&choice.subscripts, choice.value.iter().collect()));
+                    group(&[], until.iter().collect());
+                }
+            }
+            Forbid(from, to) => visit(
+                &from.subscripts.iter().chain(&to.subscripts).collect::<Vec<_>>(),
+                &from.value.iter().chain(&to.value).collect::<Vec<_>>(),
+            ),
+            Mode { .. } | Start(_) | Sequence(_) | Unreadable { .. } => {}
+        }
+    }
+
+    /// Calls `visit` on each name that the statement reads, in branches not taken too.
+    pub fn names_read<'a>(&'a self, visit: &mut impl FnMut(&'a str, Span)) {
+        let parameters = match &self.kind {
+            StatementKind::Mode { body, .. } => return body.iter().for_each(|statement| statement.names_read(visit)),
+            StatementKind::Function { parameters, .. } => &parameters[..],
+            _ => &[],
+        };
+        self.formulas(&mut |subscripts, formulas| {
+            let mut bound: Vec<&str> = parameters.iter().map(|parameter| &*parameter.text).collect();
+            for subscript in subscripts {
+                match subscript {
+                    Subscript::Single(index) => index.free_names(&mut bound, visit),
+                    Subscript::Range(range) => {
+                        range.from.free_names(&mut bound, visit);
+                        range.to.free_names(&mut bound, visit);
+                        bound.push(&range.variable.text);
                     }
                 }
-                read.push(&definition.value);
             }
-            Function { parameters, body, .. } => {
-                bound.extend(parameters.iter().map(|parameter| &*parameter.text));
-                read.push(body);
-            }
-            Table { value, .. } | Cost { value, .. } | Require { condition: value, .. } | Horizon(value) => {
-                read.push(value)
-            }
-            Switch { values, .. } => read.extend(values),
-            Mode { body, .. } => body.iter().for_each(|statement| statement.names_read(visit)),
-            Initial(stretches) => {
-                read.extend(stretches.iter().flat_map(|(choices, until)| values(choices).chain(until)))
-            }
-            Solver(settings) => read.extend(settings.iter().map(|(_, value)| value)),
-            Limit { amount, scope, .. } => read.extend(values(scope.as_slice()).chain([amount])),
-            Forbid(from, to) => read.extend(from.value.iter().chain(&to.value)),
-            Previous(choices, time) => read.extend(values(choices).chain(time)),
-            Unreadable { .. } => {}
-        }
-        read.iter().for_each(|expr| expr.free_names(&mut bound, visit));
+            formulas.iter().for_each(|formula| formula.free_names(&mut bound, visit));
+        });
     }
 }

@@ -5,7 +5,8 @@ use std::iter::Peekable;
 use pest::iterators::Pairs;
 
 use super::ast::{Comparison, Expr, ExprKind, Name, Operator, Range};
-use super::{Builder, Pair, Rule, too_deep};
+use super::builder::{Builder, too_deep};
+use super::grammar::{Pair, Rule};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits;
 
@@ -44,10 +45,9 @@ pub(super) fn part<'a>(parts: &mut impl Iterator<Item = Pair<'a>>) -> Built<Pair
 pub(super) fn parts(pair: Pair<'_>) -> Peekable<impl Iterator<Item = Pair<'_>>> {
     use Rule::*;
     let is_content = |inner: &Pair| {
-        matches!(
-            inner.as_rule(),
-            name | expression | arithmetic | range | subscripts | choice | choices | stretch | final_word | limit_word
-        )
+        let rule = inner.as_rule();
+        matches!(rule, name | text | expression | arithmetic | range | subscripts | bounds | table_call | option)
+            || matches!(rule, choice | choices | member | stretch | final_word | limit_word)
     };
     pair.into_inner().filter(is_content).peekable()
 }
@@ -94,7 +94,7 @@ impl Builder<'_> {
             Rule::minus => ExprKind::Negate(prefixed(SIGN)?),
             Rule::not_word => ExprKind::Not(prefixed(NOT)?),
             Rule::number => ExprKind::Number(number(token.as_str(), span)?),
-            Rule::text => ExprKind::Text(token.as_str().trim_matches(['"', '“', '”']).into()),
+            Rule::text => ExprKind::Text(self.quoted(&token).text),
             Rule::list => ExprKind::List(self.expressions(token, depth)?),
             Rule::conditional => {
                 let mut inner = parts(token);
@@ -182,6 +182,10 @@ impl Builder<'_> {
             text => text.into(),
         };
         Name { text, span: self.span(pair) }
+    }
+
+    pub(super) fn quoted(&self, pair: &Pair) -> Name {
+        Name { text: pair.as_str().trim_matches(['"', '“', '”']).into(), span: self.span(pair) }
     }
 
     pub(super) fn declared_name(&self, pair: &Pair) -> Built<Name> {

@@ -3,12 +3,13 @@
 use pest::Parser;
 
 use super::ast::{Statement, StatementKind};
-use super::position::explain_position;
-use super::{Grammar, KEYWORDS, PRIMES, RESERVED, Rule, example_of, is_letter, split_word};
+use super::grammar::{Grammar, Rule};
+use super::position::{Text, explain_position};
+use super::words::{KEYWORDS, PRIMES, RESERVED, example_of, is_letter, split_word};
 use crate::diagnostic::{Code, Diagnostic, Span, clipped, nearest};
 
 /// Words from other languages, and ours for the same thing.
-const SYNONYMS: [(&str, &str); 21] = [
+const SYNONYMS: [(&str, &str); 24] = [
     ("objective", "cost"),
     ("subject", "require"),
     ("final_cost", "final cost"),
@@ -24,8 +25,11 @@ const SYNONYMS: [(&str, &str); 21] = [
     ("variable", "state"),
     ("function", "fn"),
     ("def", "fn"),
-    ("input", "switch"),
-    ("control", "switch"),
+    ("control", "input"),
+    ("cyclic", "periodic"),
+    ("order", "sequence"),
+    ("timestep", "slot"),
+    ("design", "free"),
     ("minimize", "cost"),
     ("minimise", "cost"),
     ("constraint", "require"),
@@ -98,20 +102,6 @@ pub fn salvage(text: &str, span: Span) -> Statement {
     Statement { kind: StatementKind::Unreadable { words }, span }
 }
 
-/// A statement's text, which hands out the spans of its own slices.
-#[derive(Clone, Copy)]
-pub struct Text<'a> {
-    pub whole: &'a str,
-    pub base: usize,
-}
-
-impl Text<'_> {
-    pub fn span(self, slice: &str) -> Span {
-        let start = self.base + (slice.as_ptr() as usize - self.whole.as_ptr() as usize);
-        Span::new(start, start + slice.len())
-    }
-}
-
 pub fn explain(statement: &str, span: Span) -> Diagnostic {
     let text = Text { whole: statement, base: span.start as usize };
     if statement.starts_with('}') {
@@ -156,7 +146,8 @@ fn starts_with_equals(text: &str) -> bool {
 fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
     let (keyword, rest) = split_word(text.whole);
     let (name, after_name) = split_word(rest);
-    let declares = matches!(keyword, "param" | "state" | "let" | "fn" | "table" | "mode" | "switch");
+    let is_plain = matches!(keyword, "param" | "state" | "let" | "switch" | "input" | "free");
+    let declares = is_plain || matches!(keyword, "fn" | "table" | "mode");
     if declares && RESERVED.contains(&name) {
         return Some(
             Diagnostic::new(Code::ReservedName, format!("`{name}` is a reserved word, and cannot be a name"))
@@ -178,7 +169,7 @@ fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
                 .advise(format!("write it as in `{example}`")),
         );
     }
-    if matches!(keyword, "param" | "state" | "let" | "mode" | "switch") && name.starts_with(char::is_numeric) {
+    if (is_plain || keyword == "mode") && name.starts_with(char::is_numeric) {
         return Some(
             Diagnostic::new(Code::Syntax, "a name cannot start with a digit")
                 .at(text.span(name), "not a name")
@@ -226,28 +217,38 @@ fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
         "state" | "table" if is_call => {
             return refuse("the name stands alone before `=`", name, format!("write `{keyword} {own} = ...`"));
         }
-        "param" | "state" | "let" | "switch" if after_name.starts_with(',') => {
+        _ if is_plain && after_name.starts_with(',') => {
             let help = format!("give each name its own statement, as in `{example}`");
             return refuse(&format!("a `{keyword}` declares one name"), &after_name[..1], help);
         }
         _ => {}
     }
-    if keyword == "switch" && after_name.starts_with('[') {
-        return Some(
-            Diagnostic::new(Code::Syntax, "a switch is a single value")
-                .at(text.span(name), "cannot have entries")
-                .advise("declare each switch, and gather them as in `let u = [u1, u2]`"),
-        );
-    }
-    if keyword == "switch"
-        && !name.is_empty()
-        && !(split_word(after_name).0 == "in" && split_word(after_name).1.starts_with('{'))
-    {
+    let (link, domain) = split_word(after_subscripts(after_name));
+    if keyword == "switch" && !name.is_empty() && !(link == "in" && domain.starts_with('{')) {
+        let smooth = match link == "in" && domain.starts_with('[') {
+            true => format!(", or `input {name} in [0, 1]` for every value between"),
+            false => String::new(),
+        };
         return Some(
             Diagnostic::new(Code::Syntax, "a switch lists its values in braces")
                 .at(text.span(rest), "here")
-                .advise(format!("write `switch {name} in {{0, 1}}`")),
+                .advise(format!("write `switch {name} in {{0, 1}}`{smooth}")),
         );
+    }
+    if matches!(keyword, "input" | "free") && !name.is_empty() && link != "near" {
+        let form = format!("write `{keyword} {own} in [0, 1]`");
+        let is_pair = domain.starts_with('[') && domain.contains(',') && !domain.contains("..");
+        return match domain.chars().next() {
+            Some('{') => {
+                let help = format!("write `switch {own} in {{0, 1}}` for a few values, or `{keyword} {own} in [0, 1]`");
+                refuse("bounds stand in square brackets", rest, help)
+            }
+            Some('=') => {
+                refuse("the solver chooses this value", rest, format!("{form}; `near 0.5` may follow as a guess"))
+            }
+            _ if link == "in" && is_pair => None,
+            _ => refuse("bounds are written as `in [lower, upper]`", rest, form),
+        };
     }
     let defines =
         matches!(keyword, "param" | "state" | "let" | "table") && name.starts_with(|first: char| !first.is_numeric());

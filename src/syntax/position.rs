@@ -2,8 +2,9 @@
 
 use pest::error::{Error, ErrorVariant, InputLocation};
 
-use super::mistakes::Text;
-use super::{RESERVED, Rule, is_letter, split_word, too_deep};
+use super::builder::too_deep;
+use super::grammar::Rule;
+use super::words::{RESERVED, is_letter, split_word};
 use crate::diagnostic::{Code, Diagnostic, Span, clipped};
 use crate::symbolic::Unary;
 
@@ -19,6 +20,20 @@ const TIME_WORDS: [&str; 14] = [
     "ms", "sec", "secs", "second", "seconds", "min", "mins", "minute", "minutes", "hr", "hrs", "hour", "hours", "days",
 ];
 const SHORT_TIME_WORDS: [&str; 5] = ["s", "m", "h", "d", "day"];
+
+/// A statement's text, which hands out the spans of its own slices.
+#[derive(Clone, Copy)]
+pub struct Text<'a> {
+    pub whole: &'a str,
+    pub base: usize,
+}
+
+impl Text<'_> {
+    pub fn span(self, slice: &str) -> Span {
+        let start = self.base + (slice.as_ptr() as usize - self.whole.as_ptr() as usize);
+        Span::new(start, start + slice.len())
+    }
+}
 
 /// The text on both sides of that place.
 struct Stop<'a> {
@@ -96,6 +111,11 @@ impl Stop<'_> {
             }
             "," | "and" if is_limit && !is_inside && self.before.split_whitespace().any(|word| word == "for") => {
                 "a rule names one mode or switch: write one per line"
+            }
+            _ if keyword == "sequence" => "list the modes with commas, as in `sequence climb, cruise, land`",
+            _ if keyword == "periodic" => "write `periodic` alone for all states, or list some, as in `periodic x, y`",
+            _ if keyword == "start" => {
+                "put the moment and the zone in quotes, as in `start \"2026-10-25 00:00\" in \"Europe/Berlin\"`"
             }
             "in" if keyword == "max_switches" => WHOLE_HORIZON,
             _ if keyword == "forbid" => "write `forbid low -> high`, or `forbid gear = 1 -> gear = 3`",
@@ -193,7 +213,7 @@ impl Stop<'_> {
     /// What to write where the word after a number is a unit, and no factor.
     fn unit_help(&self) -> Option<&'static str> {
         let (keyword, word) = (split_word(self.text.whole).0, &*self.found.to_lowercase());
-        let takes_time = matches!(keyword, "min_dwell" | "max_dwell" | "horizon" | "previous" | "initial");
+        let takes_time = matches!(keyword, "min_dwell" | "max_dwell" | "horizon" | "slot" | "previous" | "initial");
         let is_time = TIME_WORDS.contains(&word) || takes_time && SHORT_TIME_WORDS.contains(&word);
         let is_count =
             matches!(word, "per" | "every" | "each" | "a" | "an" | "within" | "times" | "starts" | "switches");

@@ -1,6 +1,7 @@
 //! The pass before the grammar: comments, line ends inside brackets, and brackets that do not match.
 
-use super::{PRIMES, RESERVED, example_of, is_letter, split_word, too_deep};
+use super::builder::too_deep;
+use super::words::{PRIMES, RESERVED, example_of, is_letter, split_word};
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits;
 

@@ -1,8 +1,14 @@
 //! Builds statements from the grammar's pairs.
 
-use super::ast::{Choice, Definition, Expr, Limit, Name, Statement, StatementKind, Subscript};
+use std::iter::Peekable;
+
+use super::ast::{
+    Choice, Decision, Definition, Expr, ExprKind, Limit, Name, Start, Statement, StatementKind, Subscript, Switch,
+};
+use super::builder::Builder;
 use super::expression::{Built, part, parts};
-use super::{Builder, Pair, Rule, mistakes};
+use super::grammar::{Pair, Rule};
+use super::mistakes;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits;
 
@@ -46,12 +52,22 @@ impl Builder<'_> {
                 Kind::Function { name, parameters, body: self.value(part(&mut inner)?)? }
             }
             Rule::table => {
-                Kind::Table { name: self.declared_name(&part(&mut inner)?)?, value: self.value(part(&mut inner)?)? }
+                Kind::Table { name: self.declared_name(&part(&mut inner)?)?, value: self.table(part(&mut inner)?)? }
             }
-            Rule::switch => Kind::Switch {
+            Rule::switch => Kind::Switch(Switch {
                 name: self.declared_name(&part(&mut inner)?)?,
+                subscripts: self.subscripts(&mut inner)?,
                 values: inner.map(|value| self.value(value)).collect::<Built<_>>()?,
-            },
+            }),
+            Rule::input => Kind::Input(self.decision(pair)?),
+            Rule::free => Kind::Free(self.decision(pair)?),
+            Rule::slot => Kind::Slot(self.value(part(&mut inner)?)?),
+            Rule::start => Kind::Start(Start {
+                moment: self.quoted(&part(&mut inner)?),
+                zone: inner.next().map(|zone| self.quoted(&zone)),
+            }),
+            Rule::sequence => Kind::Sequence(inner.map(|mode| self.name(&mode)).collect()),
+            Rule::periodic => Kind::Periodic(inner.map(|state| self.choice(state)).collect::<Built<_>>()?),
             Rule::mode => Kind::Mode {
                 name: self.declared_name(&part(&mut inner)?)?,
                 body: self.statements(pair.into_inner().skip(2)),
@@ -83,16 +99,52 @@ impl Builder<'_> {
         self.expression(pair, 0)
     }
 
-    fn definition(&self, pair: Pair) -> Built<Definition> {
-        let mut inner = parts(pair);
-        let name = self.declared_name(&part(&mut inner)?)?;
+    fn subscripts<'a>(&self, parts: &mut Peekable<impl Iterator<Item = Pair<'a>>>) -> Built<Vec<Subscript>> {
         let subscript = |pair: Pair| match pair.as_rule() {
             Rule::range => self.range(pair, 0).map(Subscript::Range),
             _ => self.value(pair).map(Subscript::Single),
         };
-        let written = inner.next_if(|next| next.as_rule() == Rule::subscripts);
-        let subscripts = written.into_iter().flat_map(Pair::into_inner).map(subscript).collect::<Built<_>>()?;
-        Ok(Definition { name, subscripts, value: self.value(part(&mut inner)?)? })
+        let written = parts.next_if(|next| next.as_rule() == Rule::subscripts);
+        written.into_iter().flat_map(Pair::into_inner).map(subscript).collect()
+    }
+
+    fn definition(&self, pair: Pair) -> Built<Definition> {
+        let mut inner = parts(pair);
+        Ok(Definition {
+            name: self.declared_name(&part(&mut inner)?)?,
+            subscripts: self.subscripts(&mut inner)?,
+            value: self.value(part(&mut inner)?)?,
+        })
+    }
+
+    fn decision(&self, pair: Pair) -> Built<Decision> {
+        let mut inner = parts(pair);
+        let (name, subscripts) = (self.declared_name(&part(&mut inner)?)?, self.subscripts(&mut inner)?);
+        let bounds = match inner.next_if(|next| next.as_rule() == Rule::bounds).map(parts) {
+            Some(mut ends) => Some(Box::new([self.value(part(&mut ends)?)?, self.value(part(&mut ends)?)?])),
+            None => None,
+        };
+        Ok(Decision { name, subscripts, bounds, near: inner.next().map(|guess| self.value(guess)).transpose()? })
+    }
+
+    /// What follows a table's `=`. Its call alone may have options among the arguments.
+    fn table(&self, pair: Pair) -> Built<Expr> {
+        if pair.as_rule() != Rule::table_call {
+            return self.value(pair);
+        }
+        let span = self.span(&pair);
+        let mut inner = parts(pair);
+        let kind = self.name(&part(&mut inner)?);
+        let argument = |pair: Pair| {
+            if pair.as_rule() != Rule::option {
+                return self.value(pair);
+            }
+            let span = self.span(&pair);
+            let mut inner = parts(pair);
+            let (name, value) = (self.name(&part(&mut inner)?), self.value(part(&mut inner)?)?);
+            Ok(Expr { kind: ExprKind::Option(Box::new(name), Box::new(value)), span })
+        };
+        Ok(Expr { kind: ExprKind::Call(Box::new(kind), inner.map(argument).collect::<Built<_>>()?), span })
     }
 
     fn choice(&self, pair: Pair) -> Built<Choice> {
@@ -100,6 +152,7 @@ impl Builder<'_> {
         let mut inner = parts(pair);
         Ok(Choice {
             name: self.name(&part(&mut inner)?),
+            subscripts: self.subscripts(&mut inner)?,
             value: inner.next().map(|value| self.value(value)).transpose()?,
             span,
         })

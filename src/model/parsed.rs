@@ -1,0 +1,68 @@
+//! A model's statements, kept so that it can be checked again with other values.
+
+use std::sync::Arc;
+
+use super::Data;
+use super::assemble::assemble;
+use super::checked::Checked;
+use super::now::Now;
+use crate::diagnostic::{Code, Diagnostic, Error, Source};
+use crate::syntax::ast::{Statement, StatementKind as Kind};
+use crate::syntax::parse_model;
+
+/// Room for `limits::EXPANSION_DEPTH` levels. Only the pages that are touched take memory.
+const STACK_BYTES: usize = 256 << 20;
+
+/// A model that has been read, but not yet given its `--set` values.
+pub struct Parsed {
+    source: Arc<Source>,
+    statements: Vec<Statement>,
+    mistakes: Vec<Diagnostic>,
+    data: Data,
+}
+
+impl Parsed {
+    /// Parses a model, and checks nothing yet.
+    pub fn new(source: Arc<Source>, data: Data) -> Result<Self, Error> {
+        let (statements, mistakes) = with_deep_stack(|| parse_model(&source))?;
+        Ok(Self { source, statements, mistakes, data })
+    }
+
+    /// Parses a model, and checks it as [`Self::check`] does.
+    pub fn read(source: Arc<Source>, data: Data, overrides: &[String]) -> Result<(Self, Checked), Error> {
+        with_deep_stack(|| {
+            let (statements, mistakes) = parse_model(&source);
+            let checked = assemble(&source, &statements, mistakes.clone(), &data, None, overrides)?;
+            Ok((Self { source, statements, mistakes, data }, checked))
+        })?
+    }
+
+    /// Checks the model with each `NAME=VALUE` of `overrides` in force.
+    pub fn check(&self, overrides: &[String]) -> Result<Checked, Error> {
+        self.check_with(&self.data, None, overrides)
+    }
+
+    /// As [`Self::check`], with other data, and for a plan that may start later than the model's time 0.
+    pub fn check_with(&self, data: &Data, now: Option<&Now>, overrides: &[String]) -> Result<Checked, Error> {
+        with_deep_stack(|| assemble(&self.source, &self.statements, self.mistakes.clone(), data, now, overrides))?
+    }
+
+    /// Whether `--set` can give this name a value.
+    pub fn declares(&self, name: &str) -> bool {
+        self.statements.iter().any(|statement| match &statement.kind {
+            Kind::Param(definition) | Kind::State(definition) => &*definition.name.text == name,
+            Kind::Free(free) => &*free.name.text == name,
+            _ => false,
+        })
+    }
+}
+
+/// The caller's stack may be too small for deep nesting.
+pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> Result<T, Error> {
+    // Asked first, since `grow` would panic.
+    std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(STACK_BYTES + (1 << 20)).map_err(|error| {
+        Diagnostic::new(Code::TooLarge, format!("cannot reserve memory to read the model: {error}"))
+            .advise("raise the limit on virtual memory")
+    })?;
+    Ok(stacker::grow(STACK_BYTES, work))
+}
