@@ -1,16 +1,23 @@
 //! Machine code joined to one model's numbers.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::Compiled;
 use super::code::{MachineCode, Pools};
-use super::tape::{Form, Operand, Pool, Tape};
-use crate::symbolic::{Graph, Id, Interpreter, Point};
+use super::modal::ModalPool;
+use super::tape::{Form, Operand, Tape};
+use crate::symbolic::{Graph, Id};
 use crate::system::{At, Mode};
 
 /// The pools of the first so many modes that a model meets are found quickest. The others are kept in pages of this
 /// many, so that modes which a kernel never sees cost little.
 const PAGE: usize = 64;
+
+/// The later pages hold at most so many numbers. A plant's schedule meets thousands of modes, each with a long pool and
+/// only once. Beyond this only the last few pools are kept.
+const KEPT_NUMBERS: usize = 1 << 20;
+const RECENT_POOLS: usize = 32;
 
 type Page = [OnceLock<Box<[f64]>>; PAGE];
 
@@ -25,14 +32,12 @@ pub struct Kernel {
     body: Body,
     shared: Vec<f64>,
     /// What depends on the switches alone is worked out once for each mode, outside the loops.
-    modal: Pool,
-    folder: Mutex<Interpreter>,
+    modal: ModalPool,
     first: Box<Page>,
     later: boxcar::Vec<OnceLock<Box<Page>>>,
-}
-
-fn numbers(pool: &Pool, value: impl Fn(Id) -> f64) -> impl Iterator<Item = f64> {
-    pool.iter().map(move |&(id, is_reciprocal)| if is_reciprocal { 1.0 / value(id) } else { value(id) })
+    later_numbers: AtomicUsize,
+    /// The newest comes last.
+    recent: Mutex<Vec<(Mode, Arc<[f64]>)>>,
 }
 
 fn page() -> Box<Page> {
@@ -46,8 +51,10 @@ impl Kernel {
         owner.cache.timed(move || {
             let outputs = outputs(&mut graph);
             let (tape, shared, modal) = Tape::record(&mut graph, form, &outputs);
-            let shared = numbers(&shared, |id| graph.known(id).unwrap_or(f64::NAN)).collect();
-            let folder = Mutex::new(Interpreter::new(&graph, &modal.iter().map(|entry| entry.0).collect::<Vec<Id>>()));
+            let number = |id: Id| graph.known(id).unwrap_or(f64::NAN);
+            let shared =
+                shared.iter().map(|&(id, is_reciprocal)| if is_reciprocal { 1.0 / number(id) } else { number(id) });
+            let (shared, modal) = (shared.collect(), ModalPool::new(&graph, &modal));
             drop(graph);
             let body = match form == Form::Point
                 && tape.operands().all(|operand| matches!(operand, Operand::Shared(_) | Operand::Modal(_)))
@@ -56,13 +63,17 @@ impl Kernel {
                 true => Body::Fixed(tape.operands().collect()),
                 false => owner.cache.code(tape).map_or(Body::Refused, Body::Code),
             };
-            Self { body, shared, modal, folder, first: page(), later: boxcar::Vec::new() }
+            let (later, later_numbers, recent) = Default::default();
+            Self { body, shared, modal, first: page(), later, later_numbers, recent }
         })
     }
 
     #[inline]
-    fn pools<'a>(&'a self, owner: &'a Compiled, mode: Mode) -> Pools<'a> {
-        self.pools_with(owner, self.eager_pool(mode).unwrap_or_else(|| self.paged(owner, mode)))
+    fn with_pools(&self, owner: &Compiled, mode: Mode, work: impl FnOnce(Pools)) {
+        match self.eager_pool(mode).or_else(|| self.paged(owner, mode)) {
+            Some(modal) => work(self.pools_with(owner, modal)),
+            None => work(self.pools_with(owner, &self.recent_pool(owner, mode))),
+        }
     }
 
     #[inline(always)]
@@ -75,11 +86,12 @@ impl Kernel {
         Pools { shared: &self.shared, modal, tables: &owner.model.graph.tables }
     }
 
+    /// None where the pages are full.
     #[inline(never)]
-    fn paged(&self, owner: &Compiled, mode: Mode) -> &[f64] {
+    fn paged(&self, owner: &Compiled, mode: Mode) -> Option<&[f64]> {
         let page = match (mode.index() / PAGE).checked_sub(1) {
-            None => &self.first,
-            Some(_) if self.modal.is_empty() => return &[],
+            None => return Some(self.first[mode.index()].get_or_init(|| self.fold(owner, mode))),
+            Some(_) if self.modal.is_empty() => return Some(&[]),
             Some(place) => loop {
                 match self.later.get(place) {
                     Some(slot) => break slot.get_or_init(page),
@@ -87,14 +99,30 @@ impl Kernel {
                 };
             },
         };
-        page[mode.index() % PAGE].get_or_init(|| self.fold(owner, mode))
+        let slot = &page[mode.index() % PAGE];
+        if slot.get().is_none() && self.later_numbers.load(Relaxed) < KEPT_NUMBERS {
+            self.later_numbers.fetch_add(slot.get_or_init(|| self.fold(owner, mode)).len(), Relaxed);
+        }
+        slot.get().map(|pool| &**pool)
+    }
+
+    #[cold]
+    fn recent_pool(&self, owner: &Compiled, mode: Mode) -> Arc<[f64]> {
+        let mut recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, pool)) = recent.iter().rfind(|entry| entry.0 == mode) {
+            return pool.clone();
+        }
+        if recent.len() == RECENT_POOLS {
+            recent.remove(0);
+        }
+        let pool: Arc<[f64]> = self.fold(owner, mode).into();
+        recent.push((mode, pool.clone()));
+        pool
     }
 
     #[cold]
     fn fold(&self, owner: &Compiled, mode: Mode) -> Box<[f64]> {
-        let (graph, mut folder) = (owner.graph(), self.folder.lock().unwrap_or_else(PoisonError::into_inner));
-        folder.run(&graph, Point { controls: &owner.model.problem.modes.controls(mode), ..Point::default() });
-        numbers(&self.modal, |id| folder.value(&graph, id)).collect()
+        self.modal.values(&owner.model.graph, &owner.model.problem.modes.controls(mode))
     }
 
     /// The solver calls this millions of times a second, so the usual case has no call but the one to the code.
@@ -108,8 +136,7 @@ impl Kernel {
 
     #[inline(never)]
     fn evaluate_any(&self, owner: &Compiled, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
-        let pools = self.pools(owner, mode);
-        match &self.body {
+        self.with_pools(owner, mode, |pools| match &self.body {
             Body::Code(code) => code.evaluate(pools, at, state, dual, out),
             Body::Fixed(sources) => {
                 for (out, source) in out.iter_mut().zip(sources) {
@@ -121,13 +148,13 @@ impl Kernel {
                 }
             }
             Body::Refused => out.fill(f64::NAN),
-        }
+        });
     }
 
     #[inline]
     pub fn sweep(&self, owner: &Compiled, mode: Mode, times: &[f64], states: &[f64], rows: &mut [f64]) {
         match &self.body {
-            Body::Code(code) => code.sweep(self.pools(owner, mode), times, states, rows),
+            Body::Code(code) => self.with_pools(owner, mode, |pools| code.sweep(pools, times, states, rows)),
             _ => rows.fill(f64::NAN),
         }
     }

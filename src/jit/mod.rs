@@ -11,6 +11,7 @@ mod derive;
 mod emit;
 mod kernel;
 mod lanes;
+mod modal;
 mod runtime;
 mod soften;
 mod tape;

@@ -1,0 +1,9 @@
+//! Implicit steps for stiff systems, and the sparse factors that they solve with.
+
+mod factors;
+mod pattern;
+mod vector;
+
+pub use factors::{Factors, Scalar};
+pub use pattern::Pattern;
+pub use vector::add_scaled;

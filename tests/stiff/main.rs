@@ -1,0 +1,5 @@
+//! Stiff systems, large ones, and states that stick on a jump.
+
+mod published;
+mod simulation;
+mod support;
