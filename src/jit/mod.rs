@@ -13,6 +13,7 @@ mod kernel;
 mod lanes;
 mod modal;
 mod runtime;
+mod sides;
 mod soften;
 mod tape;
 #[cfg(test)]
@@ -26,7 +27,7 @@ pub use cache::CodeCache;
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::model::{Checked, Equations};
 use crate::symbolic::{Depends, Graph, Id};
-use crate::system::{At, Dynamics, Entries, Integrator, Mode, Sparse};
+use crate::system::{At, Dynamics, Entries, Integrator, Mode, Sided, Sparse};
 use derive::Matrix;
 use kernel::Kernel;
 use soften::Corner;
@@ -53,6 +54,7 @@ pub struct Compiled {
     corners: Vec<Corner>,
     has_jumps: OnceLock<bool>,
     has_zones: OnceLock<bool>,
+    sided: OnceLock<Option<Sided>>,
     pub cache: Arc<CodeCache>,
     /// A copy of the model's graph, which grows by each derivative.
     graph: Mutex<Graph>,
@@ -94,6 +96,7 @@ impl Compiled {
             corner_arguments: OnceLock::new(),
             has_jumps: OnceLock::new(),
             has_zones: OnceLock::new(),
+            sided: OnceLock::new(),
             cache,
             graph: Mutex::new(graph),
             functions: Default::default(),
@@ -251,6 +254,17 @@ impl Dynamics for Compiled {
 
     fn has_jumps(&self) -> bool {
         *self.has_jumps.get_or_init(|| soften::has_jumps(&self.model.graph, &self.model.equations))
+    }
+
+    fn sided(&self) -> Option<&Sided> {
+        let make = || {
+            let mut graph = Some(self.graph()).filter(|graph| sides::may_jump(graph, &self.equations.rates))?.clone();
+            let sides::Surfaces { rates, distances, groups } = sides::surfaces(&mut graph, &self.equations.rates)?;
+            let equations = Equations { rates, path: distances, ..Equations::default() };
+            let held = Self::of(self.model.clone(), graph, equations, Vec::new(), self.cache.clone());
+            Some(Sided { dynamics: Box::new(held), groups })
+        };
+        self.sided.get_or_init(make).as_ref()
     }
 
     fn has_zones(&self) -> bool {

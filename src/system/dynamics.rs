@@ -40,6 +40,15 @@ pub enum Sparse {
     Start,
 }
 
+/// A system whose jumps in the states can be held on either side.
+pub struct Sided {
+    /// After the extended state it reads a side for each surface: -1, 1, or 0 for the one that the state is on.
+    /// Its `Path` is, for each surface, a number that is 0 on it.
+    pub dynamics: Box<dyn Dynamics + Send>,
+    /// For each surface, its group. The effects of different groups on the rates add up.
+    pub groups: Vec<usize>,
+}
+
 /// The state holds the true states, then the free values, then the inputs; the last two have the rate 0. With `n` such
 /// entries, an extended state has `n + 1`: the cost so far comes last.
 pub trait Dynamics: Sync {
@@ -100,6 +109,11 @@ pub trait Dynamics: Sync {
     /// Whether some state's rate jumps with the state.
     fn has_jumps(&self) -> bool {
         false
+    }
+
+    /// None unless some state's rate jumps with the state.
+    fn sided(&self) -> Option<&Sided> {
+        None
     }
 
     /// Whether some path requirement jumps or has a ridge in the states, as one does that holds only within a zone.

@@ -2,4 +2,5 @@
 
 mod published;
 mod simulation;
+mod sliding;
 mod support;

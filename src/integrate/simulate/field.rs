@@ -33,7 +33,7 @@ fn with_slopes(slopes: &[f64]) -> impl Fn(&mut [f64]) {
 impl<'a> Field<'a> {
     pub fn new(dynamics: &'a dyn Dynamics, problem: &Problem, mode: Mode) -> Self {
         let (true_states, width) = (problem.true_states(), problem.states() + 1);
-        let surfaces = None.map(|sided| Surfaces::new(sided, true_states, width));
+        let surfaces = dynamics.sided().map(|sided| Surfaces::new(sided, true_states, width));
         Self { dynamics, true_states, width, mode, slopes: vec![0.0; problem.input_range().len()], surfaces }
     }
 

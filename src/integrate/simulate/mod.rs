@@ -6,7 +6,6 @@ mod chatter;
 mod dormand_prince;
 mod field;
 mod filippov;
-mod implicit;
 mod margins;
 mod method;
 mod pass;

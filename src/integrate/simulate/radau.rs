@@ -6,8 +6,8 @@ use faer::c64;
 use super::field::Field;
 use super::step::{Attempt, Step, is_finite};
 use super::tolerance::Tolerance;
-use super::implicit::add_scaled;
-use super::implicit::{Factors, Pattern, Scalar};
+use crate::integrate::implicit::add_scaled;
+use crate::integrate::implicit::{Factors, Pattern, Scalar};
 use crate::system::Entries;
 
 const ROOT_SIX: f64 = 2.449_489_742_783_178;

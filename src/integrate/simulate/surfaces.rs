@@ -2,7 +2,7 @@
 
 use super::filippov::Filippov;
 use super::tolerance::Tolerance;
-use crate::system::{At, Dynamics, Entries, Mode, Sparse};
+use crate::system::{At, Dynamics, Entries, Mode, Sided, Sparse};
 
 /// The state is on a surface within this share of the tolerance.
 const BAND: f64 = 0.01;
@@ -45,11 +45,6 @@ struct Bearing {
     arrival: Option<f64>,
     /// The state that is moved to keep to it.
     lever: usize,
-}
-
-pub struct Sided {
-    pub dynamics: Box<dyn Dynamics + Send>,
-    pub groups: Vec<usize>,
 }
 
 pub struct Surfaces<'a> {
