@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::diagnostic::{Code, Diagnostic, Span, counted, rounded, short};
 use crate::limits;
 use crate::model::Checked;
-use crate::solve::{Outcome, Refusal, Shortfall, Status};
+use crate::solve::{Outcome, Proof, Refusal, Shortfall, Status};
 use crate::system::{Breach, Failure, Finding, Margin, Modes, Problem, Requirement};
 
 /// Breaches listed for one rule.
@@ -57,6 +57,7 @@ impl Findings<'_> {
 
     pub fn of_outcome(&self, outcome: &Outcome, was_searched: bool) -> Vec<Diagnostic> {
         let (simulation, mut found) = (&outcome.simulation, Vec::new());
+        found.extend(outcome.proof.as_ref().map(|proof| self.of_proof(proof)));
         if let Some((spans, time)) = &outcome.contradiction {
             let clash = Diagnostic::new(
                 Code::ContradictoryRules,
@@ -131,6 +132,38 @@ impl Findings<'_> {
         self.attached(found)
     }
 
+    fn of_proof(&self, proof: &Proof) -> Diagnostic {
+        match *proof {
+            Proof::Conflict { ref spans, time } => {
+                let (what, which) = match spans.len() {
+                    1 => ("this requirement cannot be met", "it cannot hold"),
+                    _ => ("these requirements conflict", "they cannot all hold"),
+                };
+                let conflict =
+                    Diagnostic::new(Code::RequirementBroken, format!("no schedule exists: it is proved that {what}"));
+                let labels = ["this"].into_iter().chain(std::iter::repeat("and this"));
+                spans.iter().zip(labels).fold(conflict, |conflict, (&span, label)| conflict.at(span, label)).advise(
+                    format!(
+                        "{which} up to t = {}, even if switches could take values in between: loosen one",
+                        short(time)
+                    ),
+                )
+            }
+            Proof::WholeSlots { span, state, below, above } => {
+                let label =
+                    format!("{} can end at {} or {}, but not between", self.state(state), short(below), short(above));
+                let message = "no schedule exists: it is proved that this total cannot be made of whole slots";
+                let total = Diagnostic::new(Code::RequirementBroken, message).at(span, label);
+                (self.problem.slot.iter().fold(total, |total, slot| total.at(slot.span, "with this slot")))
+                    .advise("ask for one of those totals, use `>=`, or choose a slot that divides it")
+            }
+        }
+    }
+
+    fn state(&self, state: usize) -> String {
+        self.model.map_or(format!("state {}", state + 1), |model| format!("`{}`", model.names.states[state]))
+    }
+
     fn with_cause(&self, missed: Diagnostic, shortfall: &Shortfall) -> Diagnostic {
         match shortfall {
             Shortfall::Slight => missed.advise("the schedule is valid and its cost verified; accept it with a wider `--gap`"),
@@ -181,11 +214,7 @@ impl Findings<'_> {
             }
             Refusal::Failure(Failure::Escapes(state, sample)) => {
                 let is_cost = *state == self.problem.states();
-                let name = match self.model {
-                    _ if is_cost => "the cost".into(),
-                    Some(model) => format!("`{}`", model.names.states[*state]),
-                    None => format!("state {}", state + 1),
-                };
+                let name = if is_cost { "the cost".into() } else { self.state(*state) };
                 let message = format!(
                     "{name} escapes to infinity near t = {} with `{}`",
                     rounded(sample.at.time, 4),

@@ -23,7 +23,7 @@ mod tradeoff;
 mod trajectory;
 mod verify;
 
-pub use outcome::{Outcome, Progress, Refusal, Status, Tradeoff, TradeoffPoint, Work};
+pub use outcome::{Outcome, Progress, Proof, Refusal, Status, Tradeoff, TradeoffPoint, Work};
 pub use relax::Relaxation;
 pub use request::{Observer, Request};
 pub use shortfall::Shortfall;

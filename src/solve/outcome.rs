@@ -65,6 +65,16 @@ pub struct Work {
     pub newton_iterations: usize,
 }
 
+/// Why no valid schedule exists.
+#[derive(Clone, Debug)]
+pub enum Proof {
+    /// These requirements and rules cannot hold together, even with the modes blended. The time is the last that takes
+    /// part.
+    Conflict { spans: Vec<Span>, time: f64 },
+    /// A final requirement asks for a total between two that whole slots can make.
+    WholeSlots { span: Span, state: usize, below: f64, above: f64 },
+}
+
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub status: Status,
@@ -87,6 +97,8 @@ pub struct Outcome {
     pub work: Work,
     /// With `Infeasible`: rules that no schedule keeps together, and the time past which none gets.
     pub contradiction: Option<(Vec<Span>, f64)>,
+    /// With `Infeasible`: why no valid schedule exists, where that is proved.
+    pub proof: Option<Proof>,
     /// With `Stalled`: why the gap is missed.
     pub shortfall: Option<Shortfall>,
     pub relaxation: Option<Arc<Relaxation>>,
@@ -109,6 +121,7 @@ impl Outcome {
             history: Vec::new(),
             work: Work::default(),
             contradiction: None,
+            proof: None,
             shortfall: None,
             relaxation: None,
         }

@@ -221,6 +221,7 @@ impl<'a> Task<'a> {
             history: self.shared.history.lock().unwrap_or_else(PoisonError::into_inner).clone(),
             work: self.work(),
             contradiction: None,
+            proof: None,
             shortfall: None,
             relaxation: None,
         }
