@@ -1,13 +1,13 @@
-//! What the targets in `fuzz/` call. Any bytes must give a result or a diagnostic, and never a panic or a hang.
+//! What the targets in `.fuzz/` call. Any bytes must give a result or a diagnostic, and never a panic or a hang.
 
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use crate::Model;
 use crate::diagnostic::{Diagnostic, Source};
-use crate::input::{Fit, decode, read_schedule};
+use crate::input::{Data, Fit, PlanReader, decode};
 use crate::integrate::Stepper;
-use crate::model::read_rows;
+use crate::model::Parsed;
 use crate::report::derivatives;
 use crate::symbolic::Notation;
 use crate::system::{Dynamics, Integrator, Sparse, check_rules};
@@ -57,32 +57,70 @@ pub fn model(bytes: &[u8]) {
     assert!(compiled.check().is_ok());
 }
 
-/// A CSV file with the columns `time` and `price`.
+/// Ways to ask for a file's rows. The first byte of a table's input picks one.
+const STATEMENTS: [&str; 12] = [
+    r#"hold("data", "time", "price")"#,
+    r#"linear("data", "time", "price", hours)"#,
+    r#"hold("data", "time", "price", hours, zone = "America/Santiago", gaps = skip, missing = -999)"#,
+    r#"hold("data", 1, 2, minutes, stamps = end)"#,
+    r#"hold("data", [1, 2], 3, hours, stamps = end, gaps = skip)"#,
+    r#"linear("data", [1, 2, 3, 4], 5, days, year = typical)"#,
+    r#"hold("data", "time", "price", hours, where = ["area", "a"], sheet = "Prices")"#,
+    r#"hold("data", 1, 2, hours, where = [3, "a"], year = typical, stamps = end)"#,
+    r#"hold("data", 1, 2, seconds, format = unix)"#,
+    r#"hold("data", 1, 2, hours, format = serial)"#,
+    r#"hold("data", 1, 2, hours, format = "%Y%m%d%H")"#,
+    r#"hold("data", "time", "global_horizontal", hours)"#,
+];
+
+/// A data file of any kind, read with and without a `start`.
 pub fn table(bytes: &[u8]) {
-    for unit in [None, Some(3600.0)] {
-        match read_rows(&source(bytes), ["time", "price"], unit) {
-            Ok((times, values)) => {
+    let Some((&choice, bytes)) = bytes.split_first() else { return };
+    let statement = STATEMENTS[usize::from(choice) % STATEMENTS.len()];
+    for start in ["", r#"start "2026-10-25 00:00" in "Europe/Berlin""#] {
+        let text = format!(
+            "{start}\ntable p = {statement}; state x = 0; switch u in {{0, 1}}; x' = u; cost p(t) * x; horizon 6"
+        );
+        match Parsed::read(Source::new("model", text), Data::from_files(vec![("data".into(), bytes.into())]), &[]) {
+            Ok((_, checked)) => {
+                let (times, values) = (&checked.graph.tables[0].knots, &checked.graph.tables[0].values);
                 assert!(!times.is_empty() && times.len() == values.len());
-                assert!(times.is_sorted_by(|a, b| a < b) && times.iter().chain(&values).all(|value| value.is_finite()));
+                assert!(times.is_sorted_by(|a, b| a < b) && times.iter().chain(values).all(|value| value.is_finite()));
+                checked.warnings.iter().for_each(inspect);
+                crate::report::tables::lines(&checked.dataset, 6.0);
             }
-            Err(diagnostic) => inspect(&diagnostic),
+            Err(error) => error.diagnostics().iter().for_each(inspect),
         }
     }
 }
 
-/// A schedule in CSV or JSON, for the modes `low` and `high` and the switch `pump`.
+/// A plan in CSV or JSON, for the modes `low` and `high` and the switch `pump`. What follows a zero byte is its inputs.
 pub fn schedule(bytes: &[u8]) {
     const TEXT: &str = "state x = 0; mode low { x' = 0 }; mode high { x' = pump }; switch pump in {0, 1}
-        cost x; horizon 10; min_dwell 1; max_switches 3; previous high for 0.5; require pump <= t";
-    static MODEL: LazyLock<Model> = LazyLock::new(|| Model::from_text(TEXT).expect("the model is valid"));
-    for fit in [Fit::Cover, Fit::Stretch] {
-        match read_schedule(&source(bytes), &MODEL.problem, fit) {
-            Ok((schedule, _)) => {
-                let runs = schedule.runs();
-                assert!(runs[0].start == 0.0 && schedule.horizon() == 10.0);
-                assert!(runs.iter().all(|run| run.start < run.end && MODEL.problem.modes.is_ever_allowed(run.mode)));
+        min_dwell 1; max_switches 3; require pump <= t";
+    const ENDINGS: [&str; 2] = [
+        "cost x; horizon 10; previous high for 0.5",
+        "input u in [0, 1]; free T in [1, 10]; cost x + u; horizon T; periodic; start \"2026-10-25\" in \"Europe/Berlin\"",
+    ];
+    static MODELS: LazyLock<[Model; 2]> = LazyLock::new(|| {
+        ENDINGS.map(|ending| Model::from_text(&format!("{TEXT}; {ending}")).expect("the model is valid"))
+    });
+    let files: Vec<Arc<Source>> = bytes.splitn(2, |&byte| byte == 0).map(source).collect();
+    for (model, fit) in MODELS.iter().flat_map(|model| [(model, Fit::Cover), (model, Fit::Stretch)]) {
+        let (problem, checked) = (&*model.problem, model.checked());
+        let (names, clock) = (&checked.names.states, checked.dataset.clock.as_ref());
+        match (PlanReader { problem, dynamics: &*model.compiled, names, clock, fit }).read(files.first(), files.get(1))
+        {
+            Ok((plan, _)) => {
+                let (runs, times) = (plan.schedule.runs(), &plan.inputs.times);
+                assert!(runs[0].start == 0.0 && plan.horizon() < 10.001);
+                assert!(runs.iter().all(|run| run.start < run.end && problem.modes.is_ever_allowed(run.mode)));
                 assert!(runs.windows(2).all(|pair| pair[0].end == pair[1].start && pair[0].mode != pair[1].mode));
-                check_rules(&MODEL.problem, &MODEL.problem.plan(schedule));
+                assert!(
+                    problem.inputs.is_empty()
+                        || times.is_sorted() && times[0] == 0.0 && times.last() == Some(&plan.horizon())
+                );
+                check_rules(&problem.decided(&plan), &plan);
             }
             Err(diagnostic) => inspect(&diagnostic),
         }

@@ -8,9 +8,12 @@ use crate::settings::Settings;
 
 #[derive(Args)]
 pub struct Common {
-    /// Give a param or an initial state another value; may be repeated
+    /// Give a param or an initial state another value, or fix a free value; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<String>,
+    /// Replace the moment of the model's `start`: a local time such as "2026-10-25 06:00", or now
+    #[arg(long, value_name = "MOMENT")]
+    pub start: Option<String>,
     /// Print a JSON document, after a failure too
     #[arg(long)]
     pub json: bool,
@@ -48,9 +51,12 @@ pub struct Simulate {
     #[command(flatten)]
     pub subject: Subject,
     /// A result's JSON, or CSV with the columns start, end, mode and one for each switch; - for standard input
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, required_unless_present = "inputs")]
+    pub schedule: Option<PathBuf>,
+    /// The inputs, where the schedule's file lacks them: a result's JSON, or CSV with time and a column for each
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub schedule: PathBuf,
-    /// Write result.json, schedule.csv, trajectory.csv, plot.svg and report.html
+    pub inputs: Option<PathBuf>,
+    /// Write result.json, schedule.csv, inputs.csv, trajectory.csv, plot.svg and report.html
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub out: Option<PathBuf>,
 }
@@ -59,12 +65,21 @@ pub struct Simulate {
 pub struct Run {
     #[command(flatten)]
     pub subject: Subject,
-    /// Write result.json, schedule.csv, trajectory.csv, plot.svg and report.html
+    /// Write result.json, schedule.csv, inputs.csv, trajectory.csv, plot.svg and report.html
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub out: Option<PathBuf>,
     /// Start from this schedule: a result's JSON, or CSV
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub initial: Option<PathBuf>,
+    /// Start from these inputs: a result's JSON, or CSV
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub inputs: Option<PathBuf>,
+    #[command(flatten)]
+    pub solving: Solving,
+}
+
+#[derive(Args)]
+pub struct Solving {
     /// `armijo` is Algorithm 1 of Wardi and Egerstedt alone, which keeps no rules [default: auto]
     #[arg(long, value_parser = ["auto", "armijo"])]
     method: Option<String>,
@@ -96,8 +111,8 @@ pub struct Search {
     /// The most threads to use; the result is the same for every number
     #[arg(long, value_name = "N", value_parser = number("threads"), allow_hyphen_values = true)]
     threads: Option<f64>,
-    /// The optimiser's integrator [default: rk4]
-    #[arg(long, value_parser = ["euler", "rk4"])]
+    /// The optimiser's integrator [default: rk4, or implicit where the model is stiff]
+    #[arg(long, value_parser = ["euler", "rk4", "implicit"])]
     integrator: Option<String>,
     /// The optimiser's step in time [default: chosen for accuracy]
     #[arg(long, value_name = "H", value_parser = number("step"), allow_hyphen_values = true)]
@@ -138,7 +153,7 @@ impl Search {
     }
 }
 
-impl Run {
+impl Solving {
     pub fn settings(&self) -> Settings {
         let Armijo { alpha, beta, eta, ref select, iterations } = self.armijo;
         let iterations = iterations.map(|count| count as usize);
@@ -154,6 +169,6 @@ fn number(setting: &'static str) -> impl Fn(&str) -> Result<f64, String> + Clone
     }
 }
 
-fn assignment(text: &str) -> Result<String, &'static str> {
+pub fn assignment(text: &str) -> Result<String, &'static str> {
     if text.contains('=') { Ok(text.into()) } else { Err("give a name and a value, as in `--set target=2.5`") }
 }

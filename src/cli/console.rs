@@ -4,7 +4,8 @@ use std::io::{self, IsTerminal, Write};
 
 use terminal_size::terminal_size_of;
 
-use super::{Exit, render};
+use super::exit::Exit;
+use super::render;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::report::Screen;
 

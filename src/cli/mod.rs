@@ -10,31 +10,39 @@ mod explain;
 mod export;
 mod folder;
 mod inspect;
+mod interrupt;
+mod loading;
 mod progress;
-mod render;
+pub(crate) mod render;
 mod solve;
 mod sweep;
+mod usage;
 
-use std::path::Path;
+use std::ffi::OsString;
 use std::process::ExitCode;
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use clap::{CommandFactory, Parser};
 
-use crate::diagnostic::{Code, Diagnostic, Error, Source};
-use crate::input::{read_file, read_stream};
+use crate::diagnostic::{Code, Diagnostic};
 use crate::report::json;
-use crate::{Model, limits};
 use command::{Arguments, Command};
 use exit::Exit;
+use usage::usage;
 
 /// Runs `msd` on this process's arguments. It is public for the binary alone.
 pub fn command_line() -> ExitCode {
-    let exit = match Arguments::try_parse() {
-        Ok(arguments) => dispatch(&arguments.command),
-        Err(error) => refuse(&error),
-    };
-    ExitCode::from(exit as u8)
+    ExitCode::from(command_line_with(std::env::args_os().collect()))
+}
+
+/// The first argument is the program's name. Gives the exit code.
+pub fn command_line_with(arguments: Vec<OsString>) -> u8 {
+    interrupt::survive_size_limit();
+    usage::WANTS_JSON.store(arguments.iter().any(|argument| argument == "--json"), Ordering::Relaxed);
+    match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => dispatch(&arguments.command) as u8,
+        Err(error) => usage::refuse(&error) as u8,
+    }
 }
 
 fn dispatch(command: &Command) -> Exit {
@@ -68,40 +76,4 @@ fn fail(diagnostics: &[Diagnostic], wants_json: bool) -> Exit {
     let is_unsolved = diagnostics.iter().any(|diagnostic| matches!(diagnostic.kind(), Code::Diverges | Code::Stiff));
     let exit = if is_unsolved { Exit::NoSchedule } else { Exit::Mistake };
     if wants_json { console::finish(&json::failure(diagnostics), exit) } else { exit }
-}
-
-/// Clap hands back `--help` and `--version` as errors too.
-fn refuse(error: &clap::Error) -> Exit {
-    let written = console::print_clap(error);
-    if !error.use_stderr() {
-        return console::conclude(written, Exit::Valid);
-    }
-    if !std::env::args_os().any(|argument| argument == "--json") {
-        return Exit::Usage;
-    }
-    let text = error.to_string();
-    let words: Vec<&str> = text.split("\n\n").take(1).flat_map(str::split_whitespace).collect();
-    let message = words.join(" ");
-    let mistake = Diagnostic::new(Code::BadSetting, message.trim_start_matches("error: ")).advise("see `msd --help`");
-    console::finish(&json::failure(&[mistake]), Exit::Usage)
-}
-
-fn usage(message: &str) -> Exit {
-    refuse(&clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{}\n", render::printable(message))))
-}
-
-fn is_standard_input(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-fn read(path: &Path, limit: usize) -> Result<Arc<Source>, Diagnostic> {
-    if is_standard_input(path) {
-        read_stream(std::io::stdin().lock(), "<stdin>", limit)
-    } else {
-        read_file(path, limit)
-    }
-}
-
-fn load(path: &Path, overrides: &[String]) -> Result<Model, Error> {
-    Model::new(read(path, limits::MODEL_BYTES)?, path.parent().unwrap_or(Path::new("")), overrides)
 }

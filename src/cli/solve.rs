@@ -1,55 +1,56 @@
 //! `msd run`, `msd simulate` and `msd tradeoff`.
 
 use std::cell::LazyCell;
-use std::mem::ManuallyDrop;
-use std::path::Path;
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, LazyLock};
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use signal_hook::{consts::SIGINT, flag};
-
 use super::arguments::{Run, Simulate, Subject, Tradeoff};
+use super::exit::Exit;
+use super::loading::{self, is_standard_input, open};
 use super::render::printable;
-use super::{Exit, console, folder, is_standard_input, load, progress, read, usage};
+use super::usage::usage;
+use super::{console, folder, interrupt, progress};
 use crate::diagnostic::{Diagnostic, Error};
-use crate::input::{Fit, Fitted, read_schedule};
+use crate::input::Fit;
 use crate::report::text::wrapped;
-use crate::report::{Files, Report, Seconds, Trace, TradeoffReport, json, summary};
-use crate::{Model, Solver, Status, limits};
+use crate::report::{Files, Report, Seconds, Trace, TradeoffReport, file_names, json, summary};
+use crate::{Model, Solver, Status};
 
-const ONE_INPUT: &str = "the model and the schedule cannot both come from standard input";
+const ONE_INPUT: &str = "only one of the model, the schedule and the inputs can come from standard input";
 
 pub fn run(arguments: &Run) -> Result<Exit, Error> {
-    let subject = &arguments.subject;
-    if is_standard_input(&subject.model) && arguments.initial.as_deref().is_some_and(is_standard_input) {
+    let (subject, inputs) = (&arguments.subject, arguments.inputs.as_deref());
+    if shares_standard_input(subject, [arguments.initial.as_deref(), inputs]) {
         return Ok(usage(ONE_INPUT));
     }
-
     let model = open(subject)?;
     let defaults = &model.checked().solver;
-    let initial = arguments.initial.as_ref().or(defaults.initial.as_ref());
-    let (start, cut) = initial.map(|path| schedule(path, &model, Fit::Stretch)).transpose()?.unzip();
-    let solver = Solver::new(&model)
-        .settings(arguments.settings())
-        .start_from(start.map(|start| model.problem.plan(start)))
-        .cancel_on(interruption());
+    let initial = arguments.initial.as_deref().or(defaults.initial.as_deref());
+    let start = initial.or(inputs).map(|_| loading::plan(&model, initial, inputs, Fit::Stretch));
+    let (start, cut) = start.transpose()?.unzip();
+    let out = arguments.out.as_deref().or(defaults.out.as_deref());
+    spare(out, &file_names(&model.problem), subject, &model, [initial, inputs])?;
+    let solver =
+        Solver::new(&model).settings(arguments.solving.settings()).start_from(start).cancel_on(interrupt::flag());
     let started = Instant::now();
     let mut solution = progress::watched(solver, |solver| solver.solve())?;
     solution.diagnostics.extend(cut.flatten());
-    let report = Report::new(&model, &solution, Seconds::since(started, &model), true);
-    Ok(deliver(&report, subject, arguments.out.as_deref().or(defaults.out.as_deref())))
+    Ok(deliver(&Report::new(&model, &solution, Seconds::since(started, &model), true), subject, out))
 }
 
 pub fn simulate(arguments: &Simulate) -> Result<Exit, Error> {
-    let subject = &arguments.subject;
-    if is_standard_input(&subject.model) && is_standard_input(&arguments.schedule) {
+    let (subject, schedule, inputs) = (&arguments.subject, arguments.schedule.as_deref(), arguments.inputs.as_deref());
+    if shares_standard_input(subject, [schedule, inputs]) {
         return Ok(usage(ONE_INPUT));
     }
     let model = open(subject)?;
-    let (given, cut) = schedule(&arguments.schedule, &model, Fit::Cover)?;
+    if schedule.is_none() && !model.problem.modes.variables.is_empty() {
+        return Ok(usage("this model has modes or switches, so `--schedule FILE` is needed too"));
+    }
+    let (given, cut) = loading::plan(&model, schedule, inputs, Fit::Cover)?;
+    spare(arguments.out.as_deref(), &file_names(&model.problem), subject, &model, [schedule, inputs])?;
     let started = Instant::now();
-    let mut solution = Solver::new(&model).assess(model.problem.plan(given))?;
+    let mut solution = progress::during("simulating", || Solver::new(&model).assess(given))?;
     solution.diagnostics.extend(cut);
     let report = Report::new(&model, &solution, Seconds::since(started, &model), false);
     Ok(deliver(&report, subject, arguments.out.as_deref()))
@@ -57,7 +58,8 @@ pub fn simulate(arguments: &Simulate) -> Result<Exit, Error> {
 
 pub fn tradeoff(arguments: &Tradeoff) -> Result<Exit, Error> {
     let model = open(&arguments.subject)?;
-    let solver = Solver::new(&model).settings(arguments.search.settings()).cancel_on(interruption());
+    spare(arguments.out.as_deref(), &TradeoffReport::FILES, &arguments.subject, &model, [None; 2])?;
+    let solver = Solver::new(&model).settings(arguments.search.settings()).cancel_on(interrupt::flag());
     let started = Instant::now();
     let tradeoff = progress::watched(solver, |solver| solver.tradeoff())?;
     let report = TradeoffReport { model: &model, tradeoff: &tradeoff, seconds: Seconds::since(started, &model) };
@@ -70,33 +72,31 @@ pub fn tradeoff(arguments: &Tradeoff) -> Result<Exit, Error> {
     Ok(conclude(&text, failure.as_slice(), unwritten, exit_of(tradeoff.status, failure.is_none())))
 }
 
-/// Warnings show at once, ahead of a solve that may be long.
-///
-/// The model lasts as long as the process, whose end frees its machine code sooner than dropping it would.
-fn open(subject: &Subject) -> Result<ManuallyDrop<Model>, Error> {
-    load(&subject.model, &subject.common.set)
-        .inspect(|model| console::diagnose(model.warnings()))
-        .map(ManuallyDrop::new)
+fn shares_standard_input(subject: &Subject, plans: [Option<&Path>; 2]) -> bool {
+    plans.into_iter().flatten().chain([&*subject.model]).filter(|path| is_standard_input(path)).count() > 1
 }
 
-fn schedule(path: &Path, model: &Model, fit: Fit) -> Result<Fitted, Error> {
-    Ok(read_schedule(&read(path, limits::DATA_BYTES)?, &model.problem, fit)?)
-}
-
-/// A flag that the first Ctrl-C sets. The second ends the process.
-fn interruption() -> &'static AtomicBool {
-    static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
-    // Without a handler Ctrl-C still ends the process, so a refusal needs no message.
-    let _ = flag::register_conditional_shutdown(SIGINT, Exit::Interrupted as i32, INTERRUPTED.clone())
-        .and_then(|_| flag::register(SIGINT, INTERRUPTED.clone()));
-    &INTERRUPTED
+/// Refuses a folder in which a result would replace one of the run's own sources.
+fn spare(
+    out: Option<&Path>,
+    names: &[&str],
+    subject: &Subject,
+    model: &Model,
+    plans: [Option<&Path>; 2],
+) -> Result<(), Diagnostic> {
+    let mut read = loading::files_read(&subject.model, model);
+    read.extend(plans.into_iter().flatten().map(PathBuf::from));
+    out.map_or(Ok(()), |out| folder::spare(out, names, &read))
 }
 
 fn deliver(report: &Report, subject: &Subject, out: Option<&Path>) -> Exit {
     // The trajectory takes one more simulation, so it is recorded only if something shows it.
-    let trace = LazyCell::new(|| Trace::of(report));
+    let trace = LazyCell::new(|| progress::during("recording the trajectory", || Trace::of(report)));
     let document = subject.common.json.then(|| json::result(report));
-    let (written, unwritten) = save(out, || report.files(trace.as_ref().map_err(Diagnostic::clone)?));
+    let (written, unwritten) = save(out, || {
+        let trace = trace.as_ref().map_err(Diagnostic::clone)?;
+        progress::during("making the files", || report.files(trace))
+    });
     let text = match document {
         Some(document) => document_text(document, unwritten.as_ref()),
         None => summary::result(report, trace.as_ref().ok(), console::output_screen()) + &written,
@@ -134,7 +134,7 @@ fn conclude(text: &str, diagnostics: &[Diagnostic], unwritten: Option<Diagnostic
     exit
 }
 
-fn exit_of(status: Status, is_valid: bool) -> Exit {
+pub fn exit_of(status: Status, is_valid: bool) -> Exit {
     match status {
         Status::Interrupted => Exit::Interrupted,
         _ if is_valid => Exit::Valid,

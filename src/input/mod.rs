@@ -1,15 +1,29 @@
-//! Files as people save them: bytes to text, and CSV text to columns of numbers and times.
+//! Files as people save them: bytes to text, text to cells, cells to numbers and moments, and those to tables and plans.
 
 mod clock;
+mod header;
 mod number;
-mod schedule;
+mod plan;
+mod records;
 mod sheet;
+mod stamp;
+mod table;
 mod text;
+mod values;
+mod workbook;
+mod zone;
 
-pub use clock::{Origin, TIME_UNITS, read_times};
-pub use number::read_numbers;
-pub use schedule::{FORMAT, Fit, Fitted, read_schedule, schedule_column};
+pub use clock::{Clock, TIME_UNITS};
+pub use header::Selector;
+pub use plan::{FORMAT, Fit, PlanReader, input_column, schedule_column};
 pub use sheet::Sheet;
+pub use stamp::{DAY, HOUR};
+pub use table::{
+    Data, Dataset, Format, Gap, Given, GivenTimes, Literal, OPTIONS, Options, Placed, Request, Stamps, Summary,
+    TableOption, column_names,
+};
 #[cfg(feature = "internals")]
 pub use text::decode;
 pub use text::{normalise, read_file, read_stream};
+pub use values::read_numbers;
+pub use zone::{Zone, duration_text};

@@ -1,71 +1,73 @@
-//! Numbers in CSV cells, with a decimal point or a decimal comma.
+//! One cell as a number, with a decimal point or a decimal comma, and perhaps a unit.
 
-use super::Sheet;
-use crate::diagnostic::{Code, Diagnostic, clipped};
-
-const FIRST_ROW: &str = "write a plain number with no unit; delete the row if it only gives units or notes";
+/// What exports write where there is no reading.
+const NO_READING: [&str; 16] =
+    ["", "-", "--", "---", "–", "—", "?", "n/a", "n/e", "n.a.", "na", "nan", "null", "none", "unavailable", "unknown"];
+const CURRENCIES: [char; 8] = ['€', '$', '£', '¥', '¢', '₹', '₩', '₽'];
 
 #[derive(Clone, Copy, PartialEq)]
-enum Reading {
+pub enum Reading {
     /// The value, and the decimal mark that it proves.
     Certain(f64, Option<char>),
     /// `1,234` or `1.234`: its value if this mark is the decimal one.
     Either(f64, char),
 }
 
-pub fn read_numbers(sheet: &Sheet, column: usize) -> Result<Vec<f64>, Diagnostic> {
-    let cells = &sheet.columns[column].cells;
-    let mut decimal_mark: Option<Option<char>> = None;
-    let mut values = Vec::with_capacity(cells.len());
-    for (row, cell) in cells.iter().enumerate() {
-        match read_cell(cell) {
-            Some(Reading::Certain(value, _)) => values.push(value),
-            Some(Reading::Either(value, mark)) => {
-                if *decimal_mark.get_or_insert_with(|| proven_mark(sheet, column)) != Some(mark) {
-                    let (whole, decimal) = (cell.replace(mark, ""), format!("{cell}0"));
-                    return Err(sheet
-                        .blame(Code::AmbiguousData, row, column, format!("`{cell}` could be {value} or {whole}"))
-                        .advise(format!("write `{whole}` or `{decimal}`")));
-                }
-                values.push(value);
-            }
-            None if cell.is_empty() => {
-                return Err(sheet
-                    .blame(Code::BadData, row, column, format!("this row's `{}` is empty", sheet.columns[column].name))
-                    .advise(if row == 0 { FIRST_ROW } else { "fill in a number, or delete the row" }));
-            }
-            None => {
-                return Err(sheet
-                    .blame(Code::BadData, row, column, format!("`{}` is not a number", clipped(cell)))
-                    .advise(if row == 0 {
-                        FIRST_ROW
-                    } else {
-                        "write a plain number with no unit, or delete the row"
-                    }));
-            }
+impl Reading {
+    pub fn value(self) -> f64 {
+        let (Self::Certain(value, _) | Self::Either(value, _)) = self;
+        value
+    }
+}
+
+pub fn is_no_reading(cell: &str) -> bool {
+    NO_READING.iter().any(|word| cell.eq_ignore_ascii_case(word)) || is_spreadsheet_error(cell)
+}
+
+/// `#N/A`, `#DIV/0!`, `#NAME?` and their translations.
+pub fn is_spreadsheet_error(cell: &str) -> bool {
+    cell.strip_prefix('#').is_some_and(|word| {
+        let is_shouted = word.len() > 2 && !word.contains(|letter: char| letter.is_lowercase() || letter == ' ');
+        matches!(word, "N/A" | "NV" | "N/D" | "N/B") || is_shouted && word.ends_with(['!', '?'])
+    })
+}
+
+/// A number and the unit beside it, which is empty if there is none: `21.5 °C`, `-$1,200`, `CHF 0.30`.
+pub fn read_quantity(cell: &str) -> Option<(Reading, String)> {
+    if let Some(reading) = read_cell(cell) {
+        return Some((reading, String::new()));
+    }
+    let first = cell.find(|letter: char| letter.is_ascii_digit())?;
+    let lead = cell[..first].strip_suffix(['.', ',']).unwrap_or(&cell[..first]);
+    let (number, after) = cell[lead.len()..].split_at(number_length(&cell[lead.len()..]));
+    let signs = ['-', '−', '+'];
+    let (sign, before) = (lead.matches(signs).collect::<String>(), lead.replace(signs, ""));
+    let is_code = before.ends_with(char::is_whitespace) && (2..=4).contains(&before.trim().len());
+    let (before, after) = (before.trim(), after.trim());
+    let is_sign = |letter: char| letter.is_alphabetic() || CURRENCIES.contains(&letter);
+    let leads_well = before.is_empty() || before.chars().all(is_sign) && (is_code || before.contains(CURRENCIES));
+    let ends_well = after.is_empty() || after.starts_with(|first| is_sign(first) || "°%‰℃℉/".contains(first));
+    let is_fraction = after.strip_prefix('/').is_some_and(|rest| !rest.trim().starts_with(char::is_alphabetic));
+    let reading = (leads_well && ends_well && !is_fraction).then(|| read_cell(&format!("{sign}{number}")))??;
+    Some((reading, format!("{before}{after}")))
+}
+
+/// Up to the last digit of a number, its groups and its exponent.
+fn number_length(text: &str) -> usize {
+    let mut end = 0;
+    for (at, letter) in text.char_indices() {
+        let follows_digit = at == end;
+        match letter {
+            '0'..='9' => end = at + 1,
+            '.' | ',' | ' ' | '\u{a0}' | '\u{202f}' | '\'' | '’' | 'e' | 'E' if follows_digit => {}
+            '+' | '-' if text[end..at].eq_ignore_ascii_case("e") => {}
+            _ => break,
         }
     }
-    Ok(values)
+    end
 }
 
-/// The decimal mark that other cells prove, those of the same column first. None if they disagree.
-fn proven_mark(sheet: &Sheet, column: usize) -> Option<char> {
-    let proves = |column: usize, mark: char| {
-        let mut readings = sheet.columns[column].cells.iter().filter_map(|cell| read_cell(cell));
-        readings.any(|reading| matches!(reading, Reading::Certain(_, Some(proven)) if proven == mark))
-    };
-    let anywhere = |mark: char| (0..sheet.columns.len()).any(|other| proves(other, mark));
-    match (proves(column, '.'), proves(column, ',')) {
-        (true, true) => None,
-        (true, false) => Some('.'),
-        (false, true) => Some(','),
-        (false, false) if anywhere(',') => (!anywhere('.')).then_some(','),
-        // Semicolons are the mark of a country where a point may separate thousands.
-        (false, false) => (anywhere('.') || sheet.separator != b';').then_some('.'),
-    }
-}
-
-fn read_cell(cell: &str) -> Option<Reading> {
+pub fn read_cell(cell: &str) -> Option<Reading> {
     let (sign, body) = match cell.strip_prefix(['-', '−']) {
         Some(body) => (-1.0, body),
         None => (1.0, cell.strip_prefix('+').unwrap_or(cell)),

@@ -10,12 +10,20 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use crate::diagnostic::{Code, Diagnostic, Source, nearest};
 
 pub fn read_file(path: &Path, limit: usize) -> Result<Arc<Source>, Diagnostic> {
-    let name = path.display().to_string();
-    let file = File::open(path).map_err(|error| unreadable(&name, &error).advise(missing_file_help(path, &error)))?;
-    read_stream(file, &name, limit)
+    source_of(&read_bytes(path, limit)?, &path.display().to_string())
 }
 
 pub fn read_stream(stream: impl Read, name: &str, limit: usize) -> Result<Arc<Source>, Diagnostic> {
+    source_of(&bytes_of(stream, name, limit)?, name)
+}
+
+pub fn read_bytes(path: &Path, limit: usize) -> Result<Vec<u8>, Diagnostic> {
+    let name = path.display().to_string();
+    let file = File::open(path).map_err(|error| unreadable(&name, &error).advise(missing_file_help(path, &error)))?;
+    bytes_of(file, &name, limit)
+}
+
+fn bytes_of(stream: impl Read, name: &str, limit: usize) -> Result<Vec<u8>, Diagnostic> {
     let mut bytes = Vec::new();
     stream
         .take(limit as u64 + 1)
@@ -25,7 +33,11 @@ pub fn read_stream(stream: impl Read, name: &str, limit: usize) -> Result<Arc<So
         return Err(Diagnostic::new(Code::TooLarge, format!("`{name}` is larger than {} MiB", limit >> 20))
             .advise("keep long data in a CSV table, and thin out what is finer than the model needs"));
     }
-    let text = decode(&bytes);
+    Ok(bytes)
+}
+
+pub fn source_of(bytes: &[u8], name: &str) -> Result<Arc<Source>, Diagnostic> {
+    let text = decode(bytes);
     if text.contains('\0') {
         return Err(Diagnostic::new(Code::File, format!("`{name}` is not a text file"))
             .advise("save a model as plain text, and a spreadsheet as CSV"));

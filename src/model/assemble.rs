@@ -70,6 +70,7 @@ pub fn assemble(
         problem.modes.form_groups(Vec::new(), 1.0);
         expander.check_start(&Equations::default(), &variants, &problem);
     }
+    let dataset = expander.check_tables(super::timing::longest(&problem));
     if !expander.has_errors() && expander.afford(0.0, Span::default()).is_ok() {
         expander.lint(&equations, &conditions, &variants, &problem);
     }
@@ -90,6 +91,7 @@ pub fn assemble(
         fixed,
         problem,
         solver,
+        dataset,
         warnings: diagnostics,
     })
 }

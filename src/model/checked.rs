@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::diagnostic::{Diagnostic, Sources, Span};
+use crate::input::Dataset;
 use crate::settings::Settings;
 use crate::symbolic::{Graph, Id, Names};
 use crate::system::{Problem, Sparse};
@@ -23,6 +24,7 @@ pub struct Checked {
     pub fixed: Vec<(String, f64)>,
     pub problem: Problem,
     pub solver: SolverBlock,
+    pub dataset: Dataset,
     pub warnings: Vec<Diagnostic>,
 }
 

@@ -2,12 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Data;
 use super::now::Running;
 use super::overrides::Override;
 use super::scope::{Declared, Scope};
 use super::value::{Shape, Value};
 use crate::diagnostic::{Code, Diagnostic, Sources, Span, short};
+use crate::input::{Clock, Data, Placed};
 use crate::limits;
 use crate::symbolic::{Depends, Graph, Id, Names};
 use crate::syntax::ast::{Expr, Name};
@@ -48,6 +48,10 @@ pub struct Expander<'a> {
     /// Each definition's value, by the place of its name and the mode that it was expanded in.
     pub values: FxHashMap<(Span, Option<usize>), Expanded<Value>>,
     pub tables: FxHashMap<Span, Expanded<u32>>,
+    /// The graph's tables, each with the place of its name.
+    pub placed: Vec<(Span, std::sync::Arc<Placed>)>,
+    /// Once `start` has been read.
+    pub clock: Option<Expanded<Option<Clock>>>,
     /// Each table that is read, with its argument there.
     pub table_reads: Vec<(u32, Id)>,
     /// The definitions being expanded, outermost first.
@@ -79,6 +83,8 @@ impl<'a> Expander<'a> {
             graph: Graph::default(),
             names: Names { params: vec!["pi".into()], ..Names::default() },
             running: Running::default(),
+            placed: Vec::new(),
+            clock: None,
             table_reads: Vec::new(),
             start: Vec::new(),
             decided: 0,

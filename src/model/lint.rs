@@ -6,14 +6,10 @@ use super::checked::{Condition, Equations, Variant};
 use super::coupling::samples;
 use super::expander::Expander;
 use super::scope::Declared;
-use super::timing::longest;
-use crate::diagnostic::{Code, Diagnostic, Span, clipped, exact, short};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::syntax::ast::StatementKind as Kind;
 use crate::system::{Problem, RuleKind, Scope};
-
-/// Times at which a table's argument is tried.
-const TABLE_SAMPLES: usize = 97;
 
 impl Expander<'_> {
     pub fn lint(&mut self, equations: &Equations, conditions: &[Condition], variants: &[Variant], problem: &Problem) {
@@ -41,7 +37,6 @@ impl Expander<'_> {
                 || matches!(node, Node::Select(..) | Node::Locate(..) | Node::Unary(Unary::Floor, _));
             if may_warn && seen.len() < 1000 && seen.insert(self.graph.span_of(id)) {
                 self.state_jump(id, problem);
-                self.short_table(id, problem);
             }
         }
     }
@@ -197,73 +192,6 @@ impl Expander<'_> {
                 if last_miss.is_nan() { last_place } else { place - miss * (place - last_place) / (miss - last_miss) };
         }
         false
-    }
-
-    fn short_table(&mut self, id: Id, problem: &Problem) {
-        let Node::Locate(number, argument) = self.graph.node(id) else { return };
-        if self.graph.depends(argument, Depends::STATE | Depends::CONTROL) {
-            return;
-        }
-        let table = self.graph.tables[number as usize].clone();
-        let mut interpreter = Interpreter::new(&self.graph, &[argument]);
-        let read_at = |sample: usize| {
-            let time = longest(problem) * sample as f64 / TABLE_SAMPLES as f64 - problem.resolution();
-            interpreter.run(&self.graph, Point { time, phase: time, ..Point::default() });
-            interpreter.value(&self.graph, argument)
-        };
-        let readings: Vec<f64> = (1..=TABLE_SAMPLES).map(read_at).collect();
-        let reached = readings.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let last = table.knots[table.knots.len() - 1];
-        // The last row of a `hold` table stands for a stretch too, as the row for 23:00 does in a day of hours.
-        let widest = table.knots.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
-        let stretch = if table.linear { 0.0 } else { widest.min((last - table.knots[0]) / 3.0) };
-        let Some(declaration) = self.scope.globals.get(&*table.name) else { return };
-        let (name, first) = (&table.name, table.knots[0]);
-        let [message, label, help] = if reached > last + stretch + 1e-9 * reached.abs() {
-            let period = period_of(&self.graph, argument);
-            // Samples miss the very end of a period.
-            let end = period.filter(|_| !readings.is_sorted()).unwrap_or(reached);
-            let origin = self.data.origin(declaration.name.span);
-            let clock = origin.as_ref().and_then(|origin| origin.clock_at(end));
-            let row = clock.map_or(short(end), |clock| format!("{} (`{clock}` in the file)", short(end)));
-            let mut message = format!("table `{name}` stops at {}, but is read up to {}", short(last), short(end));
-            let mut help = match period {
-                Some(_) => {
-                    format!("the rows must cover the whole period: add one at {row}, such as a copy of the first")
-                }
-                None => format!(
-                    "add rows up to {row}; if the data repeat, give one whole period and write `{name}(mod(t, period))`"
-                ),
-            };
-            if let Some(origin) = origin {
-                message += &format!("; time 0 is its first row, `{}`", clipped(&origin.cell));
-                if origin.clock_at(0.0).is_some_and(|clock| clock != "00:00") {
-                    help = format!(
-                        "if time 0 is meant to be midnight, start the file with a row for `00:00`; otherwise {help}"
-                    );
-                }
-            }
-            [message, "its last value holds from there on".into(), help]
-        } else if reached < first && table.knots.len() > 1 && self.graph.node(argument) == Node::Input(Input::Phase) {
-            [
-                format!("table `{name}` starts at {}, after the horizon", short(first)),
-                "only its first value is used".into(),
-                format!("count its times from 0, or read it as `{name}(t + {})`", exact(first)),
-            ]
-        } else {
-            return;
-        };
-        self.report(Diagnostic::new(Code::ShortTable, message).at(declaration.name.span, label).advise(help));
-    }
-}
-
-/// The `b` of `mod(a, b)`.
-fn period_of(graph: &Graph, id: Id) -> Option<f64> {
-    let Node::Binary(Binary::Sub, _, whole) = graph.node(id) else { return None };
-    let is_floor = |id: Id| matches!(graph.node(id), Node::Unary(Unary::Floor, _));
-    match graph.node(whole) {
-        Node::Binary(Binary::Mul, period, turns) if is_floor(turns) => graph.known(period),
-        _ => is_floor(whole).then_some(1.0),
     }
 }
 

@@ -39,6 +39,4 @@ mod value;
 pub use checked::{Checked, Condition, Equations, Row, SolverBlock, Variant};
 pub use now::Now;
 pub use parsed::Parsed;
-pub use table::Data;
-#[cfg(feature = "internals")]
-pub use table::read_rows;
+pub use crate::input::Data;

@@ -2,22 +2,87 @@
 
 use serde_json::{Map, Value, json};
 
-use super::Report;
 use super::margins::standings;
+use super::result::Report;
+use crate::api::Model;
 use crate::diagnostic::Diagnostic;
-use crate::input::FORMAT;
+use crate::input::{Clock, FORMAT, Summary};
 use crate::solve::Progress;
-use crate::system::{Mode, Modes, Run, Timeline};
+use crate::system::{Mode, Modes, Plan, Run, Timeline};
+
+/// The fields of a result.
+const FIELDS: [&str; 24] = [
+    "format",
+    "status",
+    "valid",
+    "cost",
+    "costs",
+    "relaxed_cost",
+    "lower_bound",
+    "gap",
+    "gap_scale",
+    "optimality",
+    "violation",
+    "switches",
+    "horizon",
+    "zone",
+    "free",
+    "schedule",
+    "inputs",
+    "initial_state",
+    "final_state",
+    "margins",
+    "history",
+    "seconds",
+    "work",
+    "diagnostics",
+];
 
 pub fn text(document: &Value) -> String {
     format!("{document:#}\n")
 }
 
+/// Whether a document is a result of any version, with nothing added to it.
+pub fn is_result(document: &Value) -> bool {
+    document["work"].is_object()
+        && document.as_object().is_some_and(|fields| fields.keys().all(|key| FIELDS.contains(&key.as_str())))
+}
+
+fn named(names: &[String], values: &[f64]) -> Map<String, Value> {
+    names.iter().cloned().zip(values.iter().map(|&value| value.into())).collect()
+}
+
+/// A plan's decisions, as the fields of a result that hold them.
+pub fn plan(model: &Model, plan: &Plan) -> Map<String, Value> {
+    let (checked, problem) = (model.checked(), &model.problem);
+    let (names, clock) = (&checked.names.states, checked.dataset.clock.as_ref());
+    let mut free = named(&names[problem.free_range()], &plan.initial_state[problem.free_range()]);
+    free.extend(checked.fixed.iter().map(|(name, value)| (name.clone(), (*value).into())));
+    let points = 0..plan.inputs.times.len();
+    let line = |(place, name): (usize, &String)| {
+        (name.clone(), points.clone().map(|point| plan.inputs.row(point)[place]).collect())
+    };
+    let values: Map<String, Value> = names[problem.input_range()].iter().enumerate().map(line).collect();
+    let times = if values.is_empty() { &[0.0, plan.horizon()][..] } else { &plan.inputs.times };
+    let mut inputs = json!({"times": times, "values": values});
+    if let Some(clock) = clock {
+        inputs["local_times"] = times.iter().map(|&time| clock.rfc3339(time)).collect();
+    }
+    let fields = [
+        ("horizon", plan.horizon().into()),
+        ("zone", clock.map(|clock| clock.zone.name()).into()),
+        ("free", free.into()),
+        ("schedule", schedule(&problem.modes, &plan.schedule, clock)),
+        ("inputs", inputs),
+        ("initial_state", named(&names[..problem.true_states()], &plan.initial_state).into()),
+    ];
+    fields.into_iter().map(|(name, value)| (name.into(), value)).collect()
+}
+
 pub fn result(report: &Report) -> Value {
     let (outcome, simulation) = (report.outcome, &report.outcome.simulation);
-    let states = report.model.states().iter().cloned();
-    let final_state: Map<String, Value> =
-        states.zip(simulation.final_state.iter().map(|&value| value.into())).collect();
+    let final_state = named(&report.names()[..report.problem.true_states()], &simulation.final_state);
+    let mut plan = plan(report.model, &outcome.plan);
     let step = |step: &Progress| {
         let Progress { stage, iteration, cost, optimality, flipped } = *step;
         json!({"stage": stage, "iteration": iteration, "cost": cost, "optimality": optimality, "flipped": flipped})
@@ -33,12 +98,18 @@ pub fn result(report: &Report) -> Value {
             "switching": simulation.switching_cost,
         },
         "relaxed_cost": outcome.relaxed_cost,
+        "lower_bound": outcome.lower_bound,
         "gap": outcome.gap(),
         "gap_scale": outcome.gap_scale,
         "optimality": outcome.optimality,
         "violation": simulation.violation(),
         "switches": report.solution.switches(),
-        "schedule": schedule(&report.problem.modes, &outcome.plan.schedule),
+        "horizon": plan["horizon"].take(),
+        "zone": plan["zone"].take(),
+        "free": plan["free"].take(),
+        "schedule": plan["schedule"].take(),
+        "inputs": plan["inputs"].take(),
+        "initial_state": plan["initial_state"].take(),
         "final_state": final_state,
         "margins": standings(report),
         "history": outcome.history.iter().map(step).collect::<Value>(),
@@ -61,13 +132,23 @@ pub fn add_failure(document: &mut Value, failure: &Diagnostic) {
     }
 }
 
-pub fn check(found: &[Diagnostic]) -> String {
+pub fn table(model: &str, summary: &Summary) -> Value {
+    let mut table = json!(summary);
+    table["model"] = model.into();
+    table
+}
+
+pub fn check(found: &[Diagnostic], tables: Vec<Value>) -> String {
     let status = if found.iter().any(Diagnostic::is_error) { "failed" } else { "ok" };
-    text(&json!({"format": FORMAT, "status": status, "diagnostics": diagnostics(found)}))
+    text(&json!({"format": FORMAT, "status": status, "tables": tables, "diagnostics": diagnostics(found)}))
 }
 
 pub fn failure(found: &[Diagnostic]) -> String {
-    text(&json!({"format": FORMAT, "status": "failed", "diagnostics": diagnostics(found)}))
+    text(&failure_document(found))
+}
+
+pub fn failure_document(found: &[Diagnostic]) -> Value {
+    json!({"format": FORMAT, "status": "failed", "diagnostics": diagnostics(found)})
 }
 
 pub fn diagnostics<'a>(found: impl IntoIterator<Item = &'a Diagnostic>) -> Value {
@@ -86,10 +167,14 @@ pub fn diagnostics<'a>(found: impl IntoIterator<Item = &'a Diagnostic>) -> Value
     found.into_iter().map(entry).collect()
 }
 
-pub fn schedule(modes: &Modes, schedule: &Timeline) -> Value {
+fn schedule(modes: &Modes, schedule: &Timeline, clock: Option<&Clock>) -> Value {
     let entry = |&Run { start, end, mode }: &Run| {
-        let (name, switches) = (mode_name(modes, mode), switch_values(modes, mode));
-        json!({"start": start, "end": end, "mode": name, "switches": switches})
+        let mut entry = json!({"start": start, "end": end});
+        if let Some(clock) = clock {
+            (entry["start_time"], entry["end_time"]) = (clock.rfc3339(start).into(), clock.rfc3339(end).into());
+        }
+        (entry["mode"], entry["switches"]) = (mode_name(modes, mode).into(), switch_values(modes, mode).into());
+        entry
     };
     schedule.runs().iter().map(entry).collect()
 }

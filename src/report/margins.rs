@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::Report;
+use super::result::Report;
 use crate::api::describe_breach;
 use crate::diagnostic::Span;
 use crate::system::Margin;

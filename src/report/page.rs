@@ -3,7 +3,9 @@
 use super::margins::{Standing, standings};
 use super::markup::{escaped, prose};
 use super::plot::{self, Figure};
-use super::{Report, Trace, file_name, label, verdict};
+use super::result::{Report, file_name, label};
+use super::trace::Trace;
+use super::verdict;
 use crate::diagnostic::{Diagnostic, rounded, short};
 use crate::system::Run;
 

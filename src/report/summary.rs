@@ -2,8 +2,10 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::text::{cut, padded, spread, table, wrapped};
-use super::{Report, Screen, Trace, label, verdict};
+use super::result::{Report, label};
+use super::text::{Screen, cut, padded, spread, table, wrapped};
+use super::trace::Trace;
+use super::verdict;
 use crate::diagnostic::{counted, rounded};
 use crate::solve::Status;
 use crate::system::{Run, Timeline, Variable};

@@ -2,6 +2,21 @@
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+/// What the stream that shows some text can do.
+#[derive(Clone, Copy)]
+pub struct Screen {
+    /// None for a pipe or a file.
+    pub width: Option<usize>,
+    pub has_colour: bool,
+}
+
+impl Screen {
+    /// `style` is the parameters of an ANSI colour code.
+    pub fn paint(self, style: &str, text: &str) -> String {
+        if self.has_colour { format!("\x1b[{style}m{text}\x1b[0m") } else { text.into() }
+    }
+}
+
 /// A stand-in for a character that would steer a terminal, reorder a line or spoil XML.
 pub fn visible(letter: char) -> char {
     let steers = matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}');

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Report;
+use super::result::Report;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::integrate::simulate;
 use crate::symbolic::{Depends, Id};

@@ -2,9 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::text::{table, wrapped};
-use super::{Files, Screen, Seconds, json, model_name, plot, sheets, verdict};
-use crate::Model;
+use super::result::{Files, Seconds, model_name};
+use super::text::{Screen, table, wrapped};
+use super::{json, plot, sheets, verdict};
+use crate::api::Model;
 use crate::diagnostic::{Code, Diagnostic, rounded, short};
 use crate::input::FORMAT;
 use crate::solve::{Outcome, Status, Tradeoff, TradeoffPoint};
@@ -16,6 +17,9 @@ pub struct TradeoffReport<'a> {
 }
 
 impl TradeoffReport<'_> {
+    /// The names differ from those of a run, so that both can share a folder.
+    pub const FILES: [&'static str; 3] = ["tradeoff.json", "tradeoff.csv", "tradeoff.svg"];
+
     /// Why the table is of no use, if it holds no valid schedule.
     pub fn failure(&self) -> Option<Diagnostic> {
         let code = if self.model.problem.has_requirements() { Code::RequirementBroken } else { Code::RuleBroken };
@@ -65,13 +69,17 @@ impl TradeoffReport<'_> {
     pub fn document(&self) -> Value {
         let point = |point: &TradeoffPoint| {
             let best = point.best.as_ref();
-            json!({
+            let mut fields = json!({
                 "switches": point.switches,
                 "cost": best.map(|best| best.simulation.cost()),
                 "gap": best.and_then(Outcome::gap),
                 "used": best.map(|best| self.used(best)),
-                "schedule": best.map(|best| json::schedule(&self.model.problem.modes, &best.plan.schedule)),
-            })
+                "schedule": null,
+            });
+            best.iter()
+                .flat_map(|best| json::plan(self.model, &best.plan))
+                .for_each(|(name, value)| fields[name] = value);
+            fields
         };
         json!({
             "format": FORMAT,
@@ -83,7 +91,6 @@ impl TradeoffReport<'_> {
         })
     }
 
-    /// The names differ from those of a run, so that both can share a folder.
     pub fn files(&self) -> Files {
         let row = |point: &TradeoffPoint| {
             let best = point.best.as_ref();
@@ -96,10 +103,8 @@ impl TradeoffReport<'_> {
             sheets::line(numbers.into_iter().map(|value| value.map_or(String::new(), sheets::number)))
         };
         let rows: String = self.tradeoff.points.iter().map(row).collect();
-        vec![
-            ("tradeoff.json", json::text(&self.document())),
-            ("tradeoff.csv", format!("switches,cost,gap,used\n{rows}")),
-            ("tradeoff.svg", plot::tradeoff(&model_name(self.model), self.tradeoff).draw(true).svg),
-        ]
+        let figure = plot::tradeoff(&model_name(self.model), self.tradeoff);
+        let texts = [json::text(&self.document()), format!("switches,cost,gap,used\n{rows}"), figure.draw(true).svg];
+        Self::FILES.into_iter().zip(texts).collect()
     }
 }

@@ -1,6 +1,6 @@
 //! What a result means, in sentences. The terminal and the report say the same.
 
-use super::Report;
+use super::result::Report;
 use crate::diagnostic::{counted, rounded, short};
 use crate::solve::Status;
 

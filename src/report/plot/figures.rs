@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use super::{Axis, Curve, Figure, Lane, Map, Panel, Point};
 use crate::diagnostic::{counted, rounded, short};
+use crate::report::result::{Report, label};
 use crate::report::text::{cut, spread};
-use crate::report::{Report, Trace, label, verdict};
+use crate::report::trace::Trace;
+use crate::report::verdict;
 use crate::solve::{Progress, Tradeoff};
 use crate::system::{Sample, Sparse, Variable};
 
