@@ -32,6 +32,8 @@ mod solver_block;
 mod structure;
 mod switches;
 mod table;
+#[cfg(test)]
+mod tests;
 mod time_jumps;
 mod timing;
 mod value;

@@ -1,5 +1,7 @@
 //! `msd derive`, and derivatives at kinks and at the edge of a function's domain.
 
+use serde_json::json;
+
 use crate::support::{assert_close, bundled, msd, numbers};
 
 const PLANT: &str = "param k_on = 2; param Ω = 3; state x = 1; state θ1 = 0.5; switch u in {0, 1}
@@ -27,7 +29,7 @@ fn a_large_shared_part_is_named_once() {
 fn json_has_the_numbers_at_the_start() {
     let document = msd("derive", &bundled("double_tank.msd"), &["--json"]).json();
     let (high, slope) = (&document["modes"][1], 0.5 / 2.0_f64.sqrt());
-    assert!(document["states"] == serde_json::json!(["upper", "lower"]) && high["mode"] == "high");
+    assert!(document["states"] == json!(["upper", "lower"]) && high["mode"] == "high");
     let found = ["f", "dfdx", "L", "dLdx"].map(|field| numbers(&high[field])).concat();
     assert_close("high", &found, &[2.0 - 2.0_f64.sqrt(), 0.0, -slope, 0.0, slope, -slope, 2.0, 0.0, -4.0], 1e-15);
 }
@@ -66,4 +68,28 @@ fn empty_tanks_have_finite_derivatives_and_descend() {
         let best = msd("run", &model, &["--json"]).json();
         assert!(best["status"] == "solved" && numbers(&best["cost"])[0] <= 1.002 * last, "{}", best["cost"]);
     }
+}
+
+const DECIDED: &str = "free k in [1, 3]; input u in [0, 1] near 0.25; state x = 2 * k; param half = k / 2
+    x' = u^2 * x - half * x; cost k * u + x^2; horizon 1";
+
+#[test]
+fn inputs_and_free_values_have_their_own_derivatives() {
+    insta::assert_snapshot!("decided", msd("derive", DECIDED, &[]).stdout);
+    assert!(msd("derive", DECIDED, &["--latex"]).stdout.contains("\\frac{\\partial x'}{\\partial u}"));
+    let document = msd("derive", DECIDED, &["--json"]).json();
+    assert!(
+        document["states"] == json!(["x"]) && document["inputs"] == json!(["u"]) && document["free"] == json!(["k"])
+    );
+    assert_eq!(document["guess"], json!({"k": 2.0, "u": 0.25}));
+    let found =
+        ["f", "dfdx", "dfdu", "dfdp", "L", "dLdx", "dLdu", "dLdp"].map(|field| numbers(&document["modes"][0][field]));
+    assert_close("decided", &found.concat(), &[-3.75, -0.9375, 2.0, -2.0, 16.5, 8.0, 2.0, 0.25], 1e-15);
+}
+
+#[test]
+fn set_fixes_a_free_value() {
+    let document = msd("derive", DECIDED, &["--json", "--set", "k=1"]).json();
+    assert_eq!(document["free"], json!([]));
+    assert_close("fixed", &numbers(&document["modes"][0]["f"]), &[-0.875], 1e-15);
 }

@@ -93,7 +93,11 @@ fn what_is_past_a_limit_is_refused() {
         ("cost sum(i in 1..1e5, sum(j in 1..i, sin(x * i + j)))".into(), "terms"),
         (doubling("f(a) + f(a + 1)"), "terms"),
         (doubling("f(f(a))"), "terms"),
-        (lines(70, |number| format!("switch s{number} in {{0, 1}}; cost s{number}\n")), "combinations"),
+        (lines(1000, |number| format!("switch s{number} in {{0, 1}}; cost s{number}\n")), "1000 switches"),
+        ("switch s[i in 1..1e6] in {0, 1}".into(), "1000 switches"),
+        ("switch s[i in 1..17] in {0, 1}; cost sum(i in 1..17, s[i])^2".into(), "17 switches act together"),
+        ("switch s[i in 1..900] in {0, 1}; cost sum(i in 2..900, s[i] * s[i - 1])".into(), "900 switches act together"),
+        ("switch s[i in 1..60, j in 1..16] in {0, 1}; cost sum(i in 1..60, sin(dot(s[i], s[i])))".into(), "in all"),
         ("cost floor(1e12 * t)".into(), "jumps"),
         (" ".repeat(33 << 20), "MiB"),
     ];

@@ -6,7 +6,7 @@ use std::fmt::Write;
 
 use modesched::{Diagnostic, Model};
 
-use crate::support::{BASE, diagnostics_of, msd};
+use crate::support::{BASE, diagnostics_of, files_in, msd};
 
 /// Each case with the codes that it gives, in order.
 type Cases = &'static [(&'static str, &'static str)];
@@ -167,6 +167,76 @@ const MODES: Cases = &[
     ),
 ];
 
+/// What follows `BASE`, with continuous decisions, arrays of switches and the frame of time.
+const DECISIONS: Cases = &[
+    ("input v in [¦2, 1]; cost v", "empty-bounds"),
+    ("free v[i in 1..3] in [¦i, 2]; cost dot(v, v)", "empty-bounds"),
+    ("input v in [¦3 + u, 2 * u]; cost v", "empty-bounds"),
+    ("input v in [2, 3 * u]; cost v", ""),
+    ("input v in [0, inf] near 3; free w in [-inf, 2]; cost v + w^2", ""),
+    ("input v in [0, 1] near ¦2; cost v", "bad-value"),
+    ("input v in [¦[0, 0], 1]; cost v", "size-mismatch"),
+    ("free v in [0, ¦x]; cost v", "not-constant"),
+    ("input v in [0, ¦1 / 0]; cost v", "not-finite"),
+    ("input v; cost -log(v); require v <= 1", ""),
+    ("input ¦v in {0, 1}; cost v", "syntax"),
+    ("input ¦v in 0..1; cost v", "syntax"),
+    ("input ¦v >= 0; cost v", "syntax"),
+    ("free ¦v = 3; cost v", "syntax"),
+    ("input v¦, w; cost v + w", "syntax"),
+    ("input ¦v", "unused"),
+    ("free ¦v in [0, 1]", "unused"),
+    ("input v; cost v^2; ¦v' = 1", "wrong-kind"),
+    ("input v; param k = ¦v; cost k", "not-constant"),
+    ("input v; cost v^2; final cost ¦v", "final-input"),
+    ("input v; let q = 2 * v; cost q^2; final require x + ¦q == 1", "final-input"),
+    ("input v; cost ¦if v > 1 then 1 else 0", "state-jump"),
+    ("input v; cost v^2; min_dwell 1 for ¦v", "unknown-mode"),
+    ("input v; require x + v == 1", ""),
+    ("free v in [0, 9]; require ¦v == t", "bad-requirement"),
+    ("free n in [1, 9]; param w[i in 1..¦n] = i; cost w[1]", "free-not-allowed"),
+    ("free n in [1, 9]; param m = 2 * n; cost sum(i in 1..¦m, x)", "free-not-allowed"),
+    ("free n in [1, 2]; param w = [1, 2]; cost w[¦n]", "free-not-allowed"),
+    ("free n in [1, 9]; min_dwell ¦n", "free-not-allowed"),
+    ("free n in [1, 9]; slot ¦n", "free-not-allowed"),
+    ("free n in [1, 9]; switch v in {0, ¦n}; cost v", "free-not-allowed"),
+    ("free n in [-1, 1]; state y = ¦1 / n; y' = 0", "not-finite"),
+    ("switch v[i in 1..2] in {0, 1}; cost dot(v, v); min_dwell 1 for v[¦3]", "bad-index"),
+    ("switch v[i in 1..2] in {0, i}; cost dot(v, v); max_switches 1 for v = ¦1", "unknown-mode"),
+    ("switch v[i in 1..2] in {0, 1}; cost dot(v, v); min_dwell ¦[1, 2, 3] for v", "size-mismatch"),
+    ("switch v[i in 1..2] in {0, 1}; cost dot(v, v); min_dwell ¦1 - i for v[i in 1..2]", "bad-value"),
+    ("switch v[i in 1..2] in {0, 1}; cost dot(v, v); previous ¦v[1]", "unknown-mode"),
+    ("switch v[i in 1..2] in {0, 1}; cost dot(v, v); previous v = 0 and ¦v[2] = 1", "declared-twice"),
+    ("switch v[i in 1..2] in {0, 1}; cost dot(v, v); ¦forbid v[1] = 0 -> v[2] = 1", "bad-value"),
+    ("switch v[¦2] in {0, 1}; cost dot(v, v)", "bad-index"),
+    ("min_dwell 1 for u[¦1]", "bad-index"),
+    ("slot ¦0", "bad-value"),
+    ("slot ¦1e-9", "too-large"),
+    ("slot ¦15 min", "missing-operator"),
+    ("slot 1; ¦slot 2", "declared-twice"),
+    ("slot 1; ¦max_dwell 0.5", "contradictory-rules"),
+    ("slot 1; min_dwell 1.2; ¦max_dwell 1.8", "contradictory-rules"),
+    ("periodic ¦y", "unknown-name"),
+    ("periodic ¦u", "wrong-kind"),
+    ("periodic; ¦previous u = 1", "contradictory-rules"),
+    ("sequence ¦u", "unknown-mode"),
+    ("mode climb { cost 1 }; mode land; sequence climb, ¦lnad", "unknown-mode"),
+    ("mode a { cost 1 }; mode b; sequence a ¦-> b", "syntax"),
+    ("mode a { cost 1 }; mode ¦b; sequence a", "unused"),
+    ("mode a { ¦input v }; mode b; cost v", "misplaced"),
+    ("start ¦2026-10-25", "syntax"),
+];
+
+/// What follows a model that lacks only its horizon.
+const HORIZONS: Cases = &[
+    ("free T in [0, 9]; horizon T", ""),
+    ("free a in [1, 2]; free b in [1, 2]; horizon a + 2 * b", ""),
+    ("free T; horizon ¦T", "bad-horizon"),
+    ("free T in [1, inf]; horizon ¦T", "bad-horizon"),
+    ("free T in [-1, 9]; horizon ¦T", "bad-horizon"),
+    ("input v in [1, 2]; horizon ¦v", "not-constant"),
+];
+
 fn check(frame: impl Fn(&str) -> String, cases: Cases) -> String {
     let (mut listing, mut failures) = (String::new(), String::new());
     for (case, codes) in cases {
@@ -199,6 +269,24 @@ fn in_a_rate() {
 #[test]
 fn in_a_statement() {
     insta::assert_snapshot!(check(|case| format!("{BASE}{case}"), STATEMENTS));
+}
+
+#[test]
+fn in_decisions() {
+    insta::assert_snapshot!(check(|case| format!("{BASE}{case}"), DECISIONS));
+}
+
+#[test]
+fn in_a_free_horizon() {
+    insta::assert_snapshot!(check(|case| BASE.replace("horizon 5", case), HORIZONS));
+}
+
+#[test]
+fn bundled_models_have_no_warning() {
+    for path in files_in("models", "msd") {
+        let found = diagnostics_of(Model::from_file(&path));
+        assert!(found.is_empty(), "{}: {found:?}", path.display());
+    }
 }
 
 #[test]

@@ -16,7 +16,7 @@ const STEPS: usize = 12;
 const TOKENS: &[&str] = &[
     "(", ")", "[", "]", "{", "}", ",", ";", "\n", "'", "=", "==", "<=", "..", "^", "/", "-", "*", "\"", "#", "t",
     "if ", " then ", " else ", " for ", "sqrt", "log", "exp", "floor", "sign", "state ", "let ", "cost ", "require ",
-    "final ", "é", "−", "\u{feff}", ":", "n/a", "\t",
+    "final ", "é", "−", "\u{feff}", ":", "n/a", "\t", "input ", "free ", " near ", " in ", "periodic", "slot ",
 ];
 const NUMBERS: &[&str] = &["0", "-1", "2", "0.5", "1e-300", "1e308", "-1e308", "1e-9", "30", "t", "(1 / t)", "1,5"];
 
@@ -84,9 +84,12 @@ fn attempt(path: &Path, input: &str, wants_solution: bool) -> usize {
 #[test]
 fn mutated_models_are_checked() {
     let (folder, mut mutator) = (Folder::new(), Mutator::new(1));
-    folder.write("winter_day.csv", bundled("winter_day.csv"));
+    for data in ["winter_day.csv", "week.csv"] {
+        folder.write(data, bundled(data));
+    }
     for path in files_in("models", "msd") {
-        let original = std::fs::read_to_string(path).unwrap();
+        // A small plate has the same text, and is read far sooner.
+        let original = std::fs::read_to_string(path).unwrap().replace("across = 31", "across = 3");
         for _ in 0..150 {
             let text = mutator.mutate(&original);
             attempt(&folder.write("model.msd", &text), &text, false);
