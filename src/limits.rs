@@ -4,8 +4,6 @@ pub const MODEL_BYTES: usize = 32 << 20;
 pub const DATA_BYTES: usize = 256 << 20;
 /// A workbook, unpacked.
 pub const WORKBOOK_BYTES: usize = 256 << 20;
-/// Cells of one sheet.
-pub const WORKBOOK_CELLS: usize = 20_000_000;
 /// Brackets, signs, powers and `if`s inside each other.
 pub const NESTING: usize = 1000;
 /// Expressions, definitions and calls being expanded inside each other.

@@ -3,7 +3,9 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
-use super::{Exit, console, folder, usage};
+use super::exit::Exit;
+use super::usage::usage;
+use super::{console, folder};
 use crate::diagnostic::{Code, Diagnostic, Error, clipped, nearest};
 use crate::report::text::{cut, padded};
 

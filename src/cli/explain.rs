@@ -1,6 +1,8 @@
 //! `msd explain`: a section of the diagnostics page, or the meaning of a status.
 
-use super::{Exit, console, usage};
+use super::console;
+use super::exit::Exit;
+use super::usage::usage;
 use crate::diagnostic::{Code, clipped, nearest};
 
 const PAGE: &str = include_str!("../../docs/diagnostics.md");
