@@ -7,7 +7,6 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use super::code::{MachineCode, Workshop};
-use super::lanes;
 use super::tape::Tape;
 
 /// A parameter that sets a size gives new tapes for each value. Past this many the cache starts again.
@@ -34,7 +33,7 @@ impl CodeCache {
         }
         let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
         let mut workshop = spare().take().unwrap_or_default();
-        let compiled = MachineCode::compile(lanes::paired(&tape).as_ref().unwrap_or(&tape), &mut workshop);
+        let compiled = MachineCode::compile(&tape, &mut workshop);
         let code = Arc::new(compiled.map_err(|reason| self.failure.set(reason)).ok()?);
         *spare() = Some(workshop).filter(|_| tape.operations.len() <= KEEPS_WORKSHOP);
         self.compiled.fetch_add(1, Relaxed);

@@ -10,7 +10,9 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
-use super::emit::{Emitter, Spills, signature};
+use super::emit::{Emitter, Source, Spills, signature};
+use super::lanes;
+use super::loops::{self, Rolled};
 use super::tape::{Form, Operand, Operator, Tape};
 use crate::symbolic::{Input, Table};
 use crate::system::At;
@@ -55,6 +57,8 @@ pub struct MachineCode {
     /// Only `drop` touches it. The lock makes the type `Sync`.
     module: Mutex<Option<JITModule>>,
     entries: Vec<Entry>,
+    /// The tables that the code's loops point into. They never change.
+    indices: Vec<Vec<u32>>,
     form: Form,
     reach: Reach,
 }
@@ -123,9 +127,20 @@ impl Reach {
 }
 
 impl MachineCode {
-    pub fn compile(tape: &Tape, Workshop { context, builder_context }: &mut Workshop) -> Result<Self, String> {
-        let target = native_target()?;
-        let length = if tape.form == Form::Point { FUNCTION_OPERATIONS } else { tape.operations.len() };
+    pub fn compile(tape: &Tape, workshop: &mut Workshop) -> Result<Self, String> {
+        let Some(Rolled { blocks, scratch }) = loops::rolled(tape) else {
+            return Self::straight(lanes::paired(tape).as_ref().unwrap_or(tape), workshop);
+        };
+        let reach = Reach::of(tape, &tape.widths(), scratch);
+        let mut code = Self::of(tape.form, reach, blocks.iter().map(Source::Block), &Spills::default(), workshop)?;
+        code.indices = blocks.into_iter().map(|block| block.table).collect();
+        Ok(code)
+    }
+
+    /// Code for a tape just as it is.
+    pub fn straight(tape: &Tape, workshop: &mut Workshop) -> Result<Self, String> {
+        let count = tape.operations.len();
+        let length = if tape.form == Form::Point { FUNCTION_OPERATIONS } else { count };
         let (widths, mut spills, mut scratch) = (tape.widths(), Spills::default(), 0);
         for (place, operation) in tape.operations.iter().enumerate().skip(length) {
             for operand in operation.operands {
@@ -140,19 +155,25 @@ impl MachineCode {
                 }
             }
         }
+        let parts = (0..count).step_by(length).map(|first| Source::Part(tape, first..count.min(first + length)));
+        Self::of(tape.form, Reach::of(tape, &widths, scratch), parts, &spills, workshop)
+    }
+
+    fn of<'a>(
+        form: Form,
+        reach: Reach,
+        sources: impl Iterator<Item = Source<'a>>,
+        spills: &Spills,
+        Workshop { context, builder_context }: &mut Workshop,
+    ) -> Result<Self, String> {
+        let target = native_target()?;
         let module = JITModule::new(JITBuilder::with_isa(target.clone(), default_libcall_names()));
-        let mut code = Self {
-            module: Mutex::new(None),
-            entries: Vec::new(),
-            form: tape.form,
-            reach: Reach::of(tape, &widths, scratch),
-        };
+        let mut code = Self { module: Mutex::new(None), entries: Vec::new(), indices: Vec::new(), form, reach };
         let module = code.module.get_mut().map_err(|error| error.to_string())?.insert(module);
         let mut functions = Vec::new();
-        for first in (0..tape.operations.len()).step_by(length) {
+        for source in sources {
             context.func.signature = signature(&*target);
-            let part = first..tape.operations.len().min(first + length);
-            Emitter::function(FunctionBuilder::new(&mut context.func, builder_context), &*target, tape, part, &spills);
+            Emitter::function(FunctionBuilder::new(&mut context.func, builder_context), &*target, source, spills);
             let function =
                 module.declare_anonymous_function(&context.func.signature).map_err(|error| error.to_string())?;
             module.define_function(function, context).map_err(|error| format!("{error:?}"))?;
@@ -171,7 +192,7 @@ impl MachineCode {
     #[inline(always)]
     pub fn evaluate(&self, pools: Pools, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
         match self.entries[..] {
-            [entry] => self.call(entry, pools, at, [state, dual], out, &mut []),
+            [entry] if self.reach.scratch == 0 => self.call(entry, pools, at, [state, dual], out, &mut []),
             _ => self.evaluate_in_parts(pools, at, state, dual, out),
         }
     }
@@ -207,7 +228,7 @@ impl MachineCode {
         );
         let (shared, modal, tables) = (pools.shared.as_ptr(), pools.modal.as_ptr(), pools.tables.as_ptr());
         let (state, dual, out, scratch) = (state.as_ptr(), dual.as_ptr(), out.as_mut_ptr(), scratch.as_mut_ptr());
-        // SAFETY: the code lives as long as `self`. It touches only the entries that `reach` counts, all of which the
+        // SAFETY: the code and its indices live as long as `self`. It touches only what `reach` counts, all of which the
         // assertion found in the slices, and it writes only to the two that are borrowed mutably.
         unsafe { entry(shared, modal, tables, state, dual, out, scratch, at.time, at.phase) };
     }

@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use cranelift_codegen::ir::condcodes::FloatCC;
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, F64X2, I8, I8X16};
 use cranelift_codegen::ir::{AbiParam, BlockArg, Endianness, InstBuilder, MemFlagsData, Signature, Type, Value};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::FunctionBuilder;
 use rustc_hash::FxHashMap;
 
+use super::loops::{Array, Block, Cell};
 use super::runtime;
 use super::tape::{Form, Operand, Operation, Operator, Tape};
 use crate::symbolic::{Binary, Input, Table, Unary};
@@ -26,12 +27,24 @@ pub fn signature(target: &dyn TargetIsa) -> Signature {
     signature
 }
 
+/// What one function computes.
+pub enum Source<'a> {
+    /// Some of a tape's operations. A sweep has them all.
+    Part(&'a Tape, Range<usize>),
+    /// Its table must stay where it is for as long as the code lives.
+    Block(&'a Block),
+}
+
 pub struct Emitter<'a> {
     builder: FunctionBuilder<'a>,
     target: &'a dyn TargetIsa,
     has_fma: bool,
-    tape: &'a Tape,
     spills: &'a Spills,
+    /// Where the outputs start in `out`.
+    row: usize,
+    cells: &'a [Cell],
+    /// In a block's loop, the round's entry in each column, in bytes.
+    indices: Vec<Value>,
     /// The first operation of this function.
     first: usize,
     results: Vec<Value>,
@@ -51,8 +64,7 @@ impl<'a> Emitter<'a> {
     pub fn function(
         mut builder: FunctionBuilder<'a>,
         target: &'a dyn TargetIsa,
-        tape: &'a Tape,
-        part: Range<usize>,
+        source: Source<'a>,
         spills: &'a Spills,
     ) {
         let entry = builder.create_block();
@@ -61,14 +73,14 @@ impl<'a> Emitter<'a> {
         let [shared, modal, tables, state, dual, out, extra, time, phase] =
             std::array::from_fn(|place| builder.block_params(entry)[place]);
         let held = FxHashMap::from_iter([(Input::Time, time), (Input::Phase, phase)]);
-        let (has_fma, first, results, stored) = (target.has_native_fma(), part.start, Vec::new(), Vec::new());
+        let (has_fma, results, stored) = (target.has_native_fma(), Vec::new(), Vec::new());
         let mut emitter = Self {
             builder,
             target,
             has_fma,
-            tape,
             spills,
-            first,
+ row: 0, cells: &[], indices: Vec::new(),
+            first: 0,
             results,
             held,
             stored,
@@ -80,19 +92,63 @@ impl<'a> Emitter<'a> {
             out,
             extra,
         };
-        match tape.form {
-            Form::Point => emitter.operations(part),
-            _ => emitter.sweep(),
+        match source {
+            Source::Part(tape, part) if tape.form == Form::Point => {
+                emitter.first = part.start;
+                emitter.operations(&tape.operations[part]);
+            }
+            Source::Part(tape, _) => emitter.sweep(tape),
+            Source::Block(block) => emitter.block(block),
         }
         emitter.builder.ins().return_(&[]);
         emitter.builder.seal_all_blocks();
         emitter.builder.finalize(target.frontend_config());
     }
 
+    fn block(&mut self, block: &'a Block) {
+        self.cells = &block.cells;
+        if block.columns == 0 {
+            return self.operations(&block.operations);
+        }
+        let (pointer, rows) = (self.target.pointer_type(), block.table.as_ptr_range());
+        let (body, exit) = (self.builder.create_block(), self.builder.create_block());
+        let [first, end] = [rows.start, rows.end].map(|row| self.builder.ins().iconst(pointer, row as i64));
+        self.builder.ins().jump(body, &[BlockArg::Value(first)]);
+        self.builder.switch_to_block(body);
+        let row = self.builder.append_block_param(body, pointer);
+        for column in 0..block.columns {
+            let place = (column * size_of::<u32>()) as i32;
+            let index = self.builder.ins().uload32(MemFlagsData::new().with_notrap(), row, place);
+            let shift = self.builder.ins().iconst(pointer, i64::from(NUMBER_BYTES.ilog2()));
+            self.indices.push(self.builder.ins().ishl(index, shift));
+        }
+        self.operations(&block.operations);
+        let next = self.offset(row, (block.columns * size_of::<u32>()) as i64);
+        let goes_on = self.builder.ins().icmp(IntCC::NotEqual, next, end);
+        self.builder.ins().brif(goes_on, body, &[BlockArg::Value(next)], exit, &[]);
+        self.builder.switch_to_block(exit);
+    }
+
+    /// A cell's address, as a pointer and a number of bytes after it.
+    fn address(&mut self, cell: u32) -> (Value, i32) {
+        let Cell { array, column, offset } = self.cells[cell as usize];
+        let start = match array {
+            Array::Shared => self.shared,
+            Array::Modal => self.modal,
+            Array::State => self.state,
+            Array::Dual => self.dual,
+            Array::Out => self.out,
+            Array::Scratch => self.extra,
+        };
+        let pointer = column.map_or(start, |column| self.builder.ins().iadd(start, self.indices[column]));
+        (pointer, (offset * NUMBER_BYTES as i64) as i32)
+    }
+
     /// In a sweep `dual` points at the times, `out` at the rows to fill and `extra` is the number of steps, 1 or more.
     /// Going backward, each pointer starts at the last step.
-    fn sweep(&mut self) {
-        let (width, forward) = (self.tape.outputs, self.tape.form == Form::Forward);
+    fn sweep(&mut self, tape: &Tape) {
+        let (width, forward) = (tape.outputs, tape.form == Form::Forward);
+        self.row = if forward { width } else { 0 };
         let (body, exit) = (self.builder.create_block(), self.builder.create_block());
         let given = if forward { 0 } else { width };
         let mut carried = vec![self.state, self.dual, self.out, self.extra];
@@ -111,7 +167,7 @@ impl<'a> Emitter<'a> {
         let (length, sum) = (self.builder.ins().fsub(to, from), self.builder.ins().fadd(from, to));
         let middle = self.builder.ins().fmul(sum, half);
         self.held.extend([(Input::Time, from), (Input::Step, length), (Input::Phase, middle)]);
-        self.operations(0..self.tape.operations.len());
+        self.operations(&tape.operations);
 
         let stride = |numbers: usize| (numbers * NUMBER_BYTES) as i64 * if forward { 1 } else { -1 };
         let moves = [(self.state, stride(width)), (times, stride(1)), (self.out, stride(width)), (count, -1)];
@@ -139,9 +195,9 @@ impl<'a> Emitter<'a> {
         self.builder.ins().store(MemFlagsData::new().with_notrap(), value, pointer, (place * NUMBER_BYTES) as i32);
     }
 
-    fn operations(&mut self, part: Range<usize>) {
-        for place in part {
-            let result = self.operation(self.tape.operations[place]);
+    fn operations(&mut self, operations: &[Operation]) {
+        for (place, &operation) in (self.first..).zip(operations) {
+            let result = self.operation(operation);
             self.results.push(result);
             if let Some(slots) = self.spills.get(&(place as u32)) {
                 let number = self.as_number(result);
@@ -171,6 +227,10 @@ impl<'a> Emitter<'a> {
                 self.load_as(kind, self.dual, place as usize)
             }
             Operand::Input(input) => self.held[&input],
+            Operand::Cell(cell) => {
+                let (pointer, bytes) = self.address(cell);
+                self.builder.ins().load(kind, MemFlagsData::new().with_notrap(), pointer, bytes)
+            }
         }
     }
 
@@ -252,9 +312,13 @@ impl<'a> Emitter<'a> {
             Operator::Lookup(table) => self.call_table(runtime::lookup as *const (), table, &[a, b]),
             Operator::Slope(table) => self.call_table(runtime::slope as *const (), table, &[a]),
             Operator::Store(place) => {
-                let row = if self.tape.form == Form::Forward { self.tape.outputs } else { 0 };
-                self.store(a, self.out, row + place as usize);
+                self.store(a, self.out, self.row + place as usize);
                 self.stored.push(a);
+                a
+            }
+            Operator::Put(cell) => {
+                let (pointer, bytes) = self.address(cell);
+                self.builder.ins().store(MemFlagsData::new().with_notrap(), a, pointer, bytes);
                 a
             }
         }

@@ -1,12 +1,13 @@
 //! Machine code joined to one model's numbers.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::Compiled;
+use super::cache::CodeCache;
 use super::code::{MachineCode, Pools};
 use super::modal::ModalPool;
 use super::tape::{Form, Operand, Tape};
+use crate::model::Checked;
 use crate::symbolic::{Graph, Id};
 use crate::system::{At, Mode};
 
@@ -46,9 +47,8 @@ fn page() -> Box<Page> {
 
 impl Kernel {
     #[cold]
-    pub fn new(owner: &Compiled, form: Form, outputs: impl FnOnce(&mut Graph) -> Vec<Id>) -> Self {
-        let mut graph = owner.graph();
-        owner.cache.timed(move || {
+    pub fn new(mut graph: MutexGuard<Graph>, cache: &CodeCache, form: Form, outputs: impl FnOnce(&mut Graph) -> Vec<Id>) -> Self {
+        cache.timed(move || {
             let outputs = outputs(&mut graph);
             let (tape, shared, modal) = Tape::record(&mut graph, form, &outputs);
             let number = |id: Id| graph.known(id).unwrap_or(f64::NAN);
@@ -61,7 +61,7 @@ impl Kernel {
                 && tape.operations.len() == tape.outputs
             {
                 true => Body::Fixed(tape.operands().collect()),
-                false => owner.cache.code(tape).map_or(Body::Refused, Body::Code),
+                false => cache.code(tape).map_or(Body::Refused, Body::Code),
             };
             let (later, later_numbers, recent) = Default::default();
             Self { body, shared, modal, first: page(), later, later_numbers, recent }
@@ -69,10 +69,10 @@ impl Kernel {
     }
 
     #[inline]
-    fn with_pools(&self, owner: &Compiled, mode: Mode, work: impl FnOnce(Pools)) {
-        match self.eager_pool(mode).or_else(|| self.paged(owner, mode)) {
-            Some(modal) => work(self.pools_with(owner, modal)),
-            None => work(self.pools_with(owner, &self.recent_pool(owner, mode))),
+    fn with_pools(&self, model: &Checked, mode: Mode, work: impl FnOnce(Pools)) {
+        match self.eager_pool(mode).or_else(|| self.paged(model, mode)) {
+            Some(modal) => work(self.pools_with(model, modal)),
+            None => work(self.pools_with(model, &self.recent_pool(model, mode))),
         }
     }
 
@@ -82,15 +82,15 @@ impl Kernel {
     }
 
     #[inline(always)]
-    fn pools_with<'a>(&'a self, owner: &'a Compiled, modal: &'a [f64]) -> Pools<'a> {
-        Pools { shared: &self.shared, modal, tables: &owner.model.graph.tables }
+    fn pools_with<'a>(&'a self, model: &'a Checked, modal: &'a [f64]) -> Pools<'a> {
+        Pools { shared: &self.shared, modal, tables: &model.graph.tables }
     }
 
     /// None where the pages are full.
     #[inline(never)]
-    fn paged(&self, owner: &Compiled, mode: Mode) -> Option<&[f64]> {
+    fn paged(&self, model: &Checked, mode: Mode) -> Option<&[f64]> {
         let page = match (mode.index() / PAGE).checked_sub(1) {
-            None => return Some(self.first[mode.index()].get_or_init(|| self.fold(owner, mode))),
+            None => return Some(self.first[mode.index()].get_or_init(|| self.fold(model, mode))),
             Some(_) if self.modal.is_empty() => return Some(&[]),
             Some(place) => loop {
                 match self.later.get(place) {
@@ -101,13 +101,13 @@ impl Kernel {
         };
         let slot = &page[mode.index() % PAGE];
         if slot.get().is_none() && self.later_numbers.load(Relaxed) < KEPT_NUMBERS {
-            self.later_numbers.fetch_add(slot.get_or_init(|| self.fold(owner, mode)).len(), Relaxed);
+            self.later_numbers.fetch_add(slot.get_or_init(|| self.fold(model, mode)).len(), Relaxed);
         }
         slot.get().map(|pool| &**pool)
     }
 
     #[cold]
-    fn recent_pool(&self, owner: &Compiled, mode: Mode) -> Arc<[f64]> {
+    fn recent_pool(&self, model: &Checked, mode: Mode) -> Arc<[f64]> {
         let mut recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, pool)) = recent.iter().rfind(|entry| entry.0 == mode) {
             return pool.clone();
@@ -115,28 +115,28 @@ impl Kernel {
         if recent.len() == RECENT_POOLS {
             recent.remove(0);
         }
-        let pool: Arc<[f64]> = self.fold(owner, mode).into();
+        let pool: Arc<[f64]> = self.fold(model, mode).into();
         recent.push((mode, pool.clone()));
         pool
     }
 
     #[cold]
-    fn fold(&self, owner: &Compiled, mode: Mode) -> Box<[f64]> {
-        self.modal.values(&owner.model.graph, &owner.model.problem.modes.controls(mode))
+    fn fold(&self, model: &Checked, mode: Mode) -> Box<[f64]> {
+        self.modal.values(&model.graph, &model.problem.modes.controls(mode))
     }
 
     /// The solver calls this millions of times a second, so the usual case has no call but the one to the code.
     #[inline(always)]
-    pub fn evaluate(&self, owner: &Compiled, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
+    pub fn evaluate(&self, model: &Checked, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
         match (&self.body, self.eager_pool(mode)) {
-            (Body::Code(code), Some(modal)) => code.evaluate(self.pools_with(owner, modal), at, state, dual, out),
-            _ => self.evaluate_any(owner, mode, at, state, dual, out),
+            (Body::Code(code), Some(modal)) => code.evaluate(self.pools_with(model, modal), at, state, dual, out),
+            _ => self.evaluate_any(model, mode, at, state, dual, out),
         }
     }
 
     #[inline(never)]
-    fn evaluate_any(&self, owner: &Compiled, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
-        self.with_pools(owner, mode, |pools| match &self.body {
+    fn evaluate_any(&self, model: &Checked, mode: Mode, at: At, state: &[f64], dual: &[f64], out: &mut [f64]) {
+        self.with_pools(model, mode, |pools| match &self.body {
             Body::Code(code) => code.evaluate(pools, at, state, dual, out),
             Body::Fixed(sources) => {
                 for (out, source) in out.iter_mut().zip(sources) {
@@ -152,9 +152,9 @@ impl Kernel {
     }
 
     #[inline]
-    pub fn sweep(&self, owner: &Compiled, mode: Mode, times: &[f64], states: &[f64], rows: &mut [f64]) {
+    pub fn sweep(&self, model: &Checked, mode: Mode, times: &[f64], states: &[f64], rows: &mut [f64]) {
         match &self.body {
-            Body::Code(code) => self.with_pools(owner, mode, |pools| code.sweep(pools, times, states, rows)),
+            Body::Code(code) => self.with_pools(model, mode, |pools| code.sweep(pools, times, states, rows)),
             _ => rows.fill(f64::NAN),
         }
     }

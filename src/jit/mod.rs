@@ -11,6 +11,7 @@ mod derive;
 mod emit;
 mod kernel;
 mod lanes;
+mod loops;
 mod modal;
 mod runtime;
 mod sides;
@@ -120,7 +121,7 @@ impl Compiled {
     /// Writes the value of each of `model.lets`.
     pub fn lets(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
         let outputs = |_: &mut Graph| self.model.lets.iter().map(|(_, id)| *id).collect();
-        self.kernel(&self.lets, Form::Point, outputs).evaluate(self, mode, at, state, &[], out);
+        self.kernel(&self.lets, Form::Point, outputs).evaluate(&self.model, mode, at, state, &[], out);
     }
 
     fn graph(&self) -> MutexGuard<'_, Graph> {
@@ -138,7 +139,7 @@ impl Compiled {
         form: Form,
         outputs: impl FnOnce(&mut Graph) -> Vec<Id>,
     ) -> &'k Kernel {
-        slot.get_or_init(|| Kernel::new(self, form, outputs))
+        slot.get_or_init(|| Kernel::new(self.graph(), &self.cache, form, outputs))
     }
 
     fn first(&self, function: Sparse) -> Option<&Matrix> {
@@ -193,7 +194,7 @@ impl Compiled {
 
 impl Dynamics for Compiled {
     fn values(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
-        self.values_kernel(function).evaluate(self, mode, at, state, &[], out);
+        self.values_kernel(function).evaluate(&self.model, mode, at, state, &[], out);
     }
 
     fn has_derivatives(&self, function: Sparse) -> bool {
@@ -205,7 +206,7 @@ impl Dynamics for Compiled {
     }
 
     fn jacobian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
-        self.jacobian_kernel(function).evaluate(self, mode, at, state, &[], out);
+        self.jacobian_kernel(function).evaluate(&self.model, mode, at, state, &[], out);
     }
 
     fn hessian_entries(&self, function: Sparse) -> &Entries {
@@ -213,23 +214,23 @@ impl Dynamics for Compiled {
     }
 
     fn hessian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
-        self.hessian_kernel(function).evaluate(self, mode, at, state, weights, out);
+        self.hessian_kernel(function).evaluate(&self.model, mode, at, state, weights, out);
     }
 
     #[inline]
     fn pullback(&self, mode: Mode, at: At, state: &[f64], weights: &[f64], out: &mut [f64]) {
         let outputs = |graph: &mut Graph| derive::pullback(graph, &self.equations.rates, self.states());
-        self.kernel(&self.pullback, Form::Point, outputs).evaluate(self, mode, at, state, weights, out);
+        self.kernel(&self.pullback, Form::Point, outputs).evaluate(&self.model, mode, at, state, weights, out);
     }
 
     fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]) {
         let outputs = |graph: &mut Graph| derive::motion(graph, &self.equations.path);
-        self.kernel(&self.path_motion, Form::Point, outputs).evaluate(self, mode, at, state, velocity, out);
+        self.kernel(&self.path_motion, Form::Point, outputs).evaluate(&self.model, mode, at, state, velocity, out);
     }
 
     fn sweep_state(&self, mode: Mode, integrator: Integrator, times: &[f64], states: &mut [f64]) -> bool {
         if self.is_small {
-            self.state_sweep(integrator).sweep(self, mode, times, &[], states);
+            self.state_sweep(integrator).sweep(&self.model, mode, times, &[], states);
         }
         self.is_small
     }
@@ -243,7 +244,7 @@ impl Dynamics for Compiled {
         costates: &mut [f64],
     ) -> bool {
         if self.is_small {
-            self.costate_sweep(integrator).sweep(self, mode, times, states, costates);
+            self.costate_sweep(integrator).sweep(&self.model, mode, times, states, costates);
         }
         self.is_small
     }
@@ -280,7 +281,7 @@ impl Dynamics for Compiled {
 
     fn corner_arguments(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
         let outputs = |graph: &mut Graph| self.corners.iter().map(|&corner| soften::argument(graph, corner)).collect();
-        self.kernel(&self.corner_arguments, Form::Point, outputs).evaluate(self, mode, at, state, &[], out);
+        self.kernel(&self.corner_arguments, Form::Point, outputs).evaluate(&self.model, mode, at, state, &[], out);
     }
 
     fn softened(&self, widths: &[f64]) -> Option<Box<dyn Dynamics>> {

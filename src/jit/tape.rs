@@ -23,6 +23,8 @@ pub enum Operand {
     /// An entry of the active mode's pool.
     Modal(u32),
     Input(Input),
+    /// One of a rolled block's cells.
+    Cell(u32),
 }
 
 impl Operand {
@@ -59,6 +61,8 @@ pub enum Operator {
     Straddle,
     /// Writes its operand to this output, and a vector's second lane to the next.
     Store(u32),
+    /// Writes its operand to one of a rolled block's cells.
+    Put(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

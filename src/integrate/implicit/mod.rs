@@ -1,6 +1,7 @@
 //! Implicit steps for stiff systems, and the sparse factors that they solve with.
 
 mod factors;
+mod fill;
 mod pattern;
 mod vector;
 

@@ -1,9 +1,13 @@
 //! Where the matrix of an implicit step has entries, and an order of its columns that keeps its factors sparse.
 
+use std::sync::{Arc, OnceLock};
+
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::traits::ComplexField;
 use faer::sparse::linalg::amd;
 
+use super::fill::Fill;
 use crate::system::Entries;
 
 /// The pattern of `shift * I - J`, where `J` is the slope of the true states' rates in those states.
@@ -22,6 +26,7 @@ pub struct Pattern {
     /// About how many multiplications it takes to factor the matrix, and to solve with its factors.
     pub factor_work: f64,
     pub solve_work: f64,
+    fill: OnceLock<Option<Arc<Fill>>>,
 }
 
 impl Pattern {
@@ -45,6 +50,7 @@ impl Pattern {
             turns: (0..size).collect(),
             factor_work: (size as f64).powi(3) / 3.0,
             solve_work: (size as f64).powi(2),
+            fill: OnceLock::new(),
         };
         pattern.reorder();
         pattern
@@ -62,7 +68,22 @@ impl Pattern {
         }
     }
 
-    pub fn symbolic(&self) -> SymbolicSparseColMatRef<'_, usize> {
+    /// The factors' pattern with the pivots on the diagonal, where a matrix that is all but diagonal has them.
+    pub fn usual_fill(&self) -> Option<&Arc<Fill>> {
+        let find = || {
+            let mut matrix = vec![1.0; self.rows.len()];
+            self.diagonal.iter().for_each(|&place| matrix[place] = 2.0 * self.size as f64);
+            self.fill_for(&matrix)
+        };
+        self.fill.get_or_init(find).as_ref()
+    }
+
+    /// The factors' pattern with the largest pivots that these values have.
+    pub fn fill_for<T: ComplexField>(&self, matrix: &[T]) -> Option<Arc<Fill>> {
+        Fill::of(SparseColMatRef::new(self.symbolic(), matrix), &self.order, &self.turns).map(Arc::new)
+    }
+
+    fn symbolic(&self) -> SymbolicSparseColMatRef<'_, usize> {
         SymbolicSparseColMatRef::new_checked(self.size, self.size, &self.starts, None, &self.rows)
     }
 }

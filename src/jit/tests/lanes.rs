@@ -1,10 +1,10 @@
-//! A tape in two-lane vectors gives what the scalar tape gives.
+//! A tape in two-lane vectors, or rolled into loops, gives what the scalar tape gives.
 
 use super::formula::Random;
 use crate::Model;
 use crate::jit::code::{FUNCTION_OPERATIONS, MachineCode, Pools, Workshop};
 use crate::jit::tape::{Form, Tape};
-use crate::jit::{derive, lanes};
+use crate::jit::{derive, lanes, loops};
 use crate::system::At;
 
 /// The rate of an inner cell.
@@ -45,11 +45,15 @@ fn tapes(cells: usize, rate: &str, cost: &str) -> Vec<(Tape, [usize; 2])> {
 }
 
 /// Every array is as long as it must be and no longer, so that reading past one is refused.
-fn outputs(tape: &Tape, [shared, modal]: [usize; 2], cells: usize) -> Vec<f64> {
+fn outputs(tape: &Tape, pools: [usize; 2], cells: usize) -> Vec<f64> {
+    run(&MachineCode::straight(tape, &mut Workshop::default()).unwrap(), tape, pools, cells)
+}
+
+fn run(code: &MachineCode, tape: &Tape, [shared, modal]: [usize; 2], cells: usize) -> Vec<f64> {
     let mut random = Random(cells as u64);
     let [shared, modal, state, dual] =
         [shared, modal, cells, cells + 1].map(|length| Vec::from_iter((0..length).map(|_| random.between(0.5, 1.5))));
-    let (code, mut out) = (MachineCode::compile(tape, &mut Workshop::default()).unwrap(), vec![f64::NAN; tape.outputs]);
+    let mut out = vec![f64::NAN; tape.outputs];
     let pools = Pools { shared: &shared, modal: &modal, tables: &[] };
     code.evaluate(pools, At { time: 0.3, phase: 0.3 }, &state, &dual, &mut out);
     out
@@ -74,6 +78,24 @@ fn paired_tapes_equal_scalar_ones() {
         }
     }
     assert!(compared > 50 && split > 10, "only {compared} tapes were paired, and {split} of them were split");
+}
+
+#[test]
+fn rolled_tapes_equal_straight_ones_and_do_not_grow() {
+    let mut compared = 0;
+    for (rate, cost) in RATES.iter().zip(COSTS.iter().cycle()) {
+        let cells = if rate.contains("sum") || cost.contains("sqrt") { 110 } else { 701 };
+        for (tape, pools) in tapes(cells, rate, cost).into_iter().filter(|(tape, _)| loops::rolled(tape).is_some()) {
+            let code = MachineCode::compile(&tape, &mut Workshop::default()).unwrap();
+            assert_eq!(run(&code, &tape, pools, cells), outputs(&tape, pools, cells), "{rate}, {cost}");
+            compared += 1;
+        }
+    }
+    assert!(compared > 12, "only {compared} tapes were rolled");
+    for (tape, _) in tapes(10_000, RATES[0], COSTS[0]) {
+        let size: usize = loops::rolled(&tape).unwrap().blocks.iter().map(|block| block.operations.len()).sum();
+        assert!(size < 500, "{size} operations are left of {}", tape.operations.len());
+    }
 }
 
 #[test]
