@@ -10,17 +10,12 @@ pub struct Matrix {
     pub values: Vec<Id>,
 }
 
-/// The gradient of each output as a row. `column` places an input in a row, or leaves it out.
-fn rows(
-    graph: &mut Graph,
-    outputs: &[Id],
-    with: Depends,
-    column: impl Fn(u32, Input) -> Option<u32>,
-) -> Option<Matrix> {
+/// Each output's gradient in the state and in time, as a row. `column` places an input in a row, or leaves it out.
+fn rows(graph: &mut Graph, outputs: &[Id], column: impl Fn(u32, Input) -> Option<u32>) -> Option<Matrix> {
     let mut matrix = Matrix::default();
     let mut work = 0;
     for (row, &output) in (0..).zip(outputs) {
-        let gradient = graph.gradient(&[(Id::ONE, output)], with);
+        let gradient = graph.gradient(&[(Id::ONE, output)], Depends::STATE | Depends::TIME);
         work += gradient.len();
         if graph.size() + work > limits::DERIVED_OPERATIONS {
             return None;
@@ -34,25 +29,31 @@ fn rows(
     Some(matrix)
 }
 
-pub fn jacobian(graph: &mut Graph, outputs: &[Id], states: usize) -> Option<Matrix> {
-    rows(graph, outputs, Depends::STATE | Depends::TIME, |_, input| match input {
-        Input::State(state) => Some(state),
-        _ => Some(states as u32),
-    })
+/// Time comes after the states.
+fn place(input: Input, states: usize) -> u32 {
+    if let Input::State(state) = input { state } else { states as u32 }
 }
 
-pub fn hessian(graph: &mut Graph, outputs: &[Id]) -> Option<Matrix> {
-    let gradient = pullback(graph, outputs, 0);
-    rows(graph, &gradient, Depends::STATE, |row, input| match input {
-        Input::State(state) if state <= row => Some(state),
-        _ => None,
-    })
+pub fn jacobian(graph: &mut Graph, outputs: &[Id], states: usize) -> Option<Matrix> {
+    rows(graph, outputs, |_, input| Some(place(input, states)))
+}
+
+/// The lower triangle of the second derivatives of `dual . outputs`.
+pub fn hessian(graph: &mut Graph, outputs: &[Id], states: usize) -> Option<Matrix> {
+    let (weighted, mut gradient) = (weighted(graph, outputs), vec![Id::ZERO; states + 1]);
+    for (input, slope) in graph.gradient(&weighted, Depends::STATE | Depends::TIME) {
+        gradient[place(input, states) as usize] = slope;
+    }
+    rows(graph, &gradient, |row, input| Some(place(input, states)).filter(|&column| column <= row))
+}
+
+fn weighted(graph: &mut Graph, outputs: &[Id]) -> Vec<(Id, Id)> {
+    (0..).zip(outputs).map(|(row, &output)| (graph.input(Input::Dual(row)), output)).collect()
 }
 
 /// The gradient of `dual . outputs` in the states, with at least `length` entries.
 pub fn pullback(graph: &mut Graph, outputs: &[Id], length: usize) -> Vec<Id> {
-    let weighted: Vec<(Id, Id)> =
-        (0..).zip(outputs).map(|(row, &output)| (graph.input(Input::Dual(row)), output)).collect();
+    let weighted = weighted(graph, outputs);
     let mut dense = vec![Id::ZERO; length];
     for (state, slope) in graph.state_gradient(&weighted) {
         dense.resize(dense.len().max(state + 1), Id::ZERO);

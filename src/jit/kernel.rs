@@ -47,7 +47,12 @@ fn page() -> Box<Page> {
 
 impl Kernel {
     #[cold]
-    pub fn new(mut graph: MutexGuard<Graph>, cache: &CodeCache, form: Form, outputs: impl FnOnce(&mut Graph) -> Vec<Id>) -> Self {
+    pub fn new(
+        mut graph: MutexGuard<Graph>,
+        cache: &CodeCache,
+        form: Form,
+        outputs: impl FnOnce(&mut Graph) -> Vec<Id>,
+    ) -> Self {
         cache.timed(move || {
             let outputs = outputs(&mut graph);
             let (tape, shared, modal) = Tape::record(&mut graph, form, &outputs);

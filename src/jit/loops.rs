@@ -189,7 +189,11 @@ fn append(block: &mut Block, shape: &Shape, indices: &[u32]) {
         _ => operand,
     };
     block.operations.extend(shape.operations.iter().map(|operation| Operation {
-        operator: if let Operator::Put(cell) = operation.operator { Operator::Put(cells + cell) } else { operation.operator },
+        operator: if let Operator::Put(cell) = operation.operator {
+            Operator::Put(cells + cell)
+        } else {
+            operation.operator
+        },
         operands: operation.operands.map(|operand| operand.map(moved)),
     }));
     let cell = |(&array, &index): (&Array, &u32)| Cell { array, column: None, offset: index.into() };

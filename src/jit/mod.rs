@@ -150,7 +150,8 @@ impl Compiled {
     }
 
     fn second(&self, function: Sparse) -> Option<&Matrix> {
-        let derive = || self.cache.timed(|| derive::hessian(&mut self.graph(), self.equations.outputs(function)));
+        let derive =
+            || self.cache.timed(|| derive::hessian(&mut self.graph(), self.equations.outputs(function), self.states()));
         self.functions[function as usize].second.get_or_init(derive).as_ref()
     }
 

@@ -121,10 +121,13 @@ impl Case {
         let entries = compiled.hessian_entries(function);
         let mut out = vec![f64::NAN; entries.len()];
         compiled.hessian(function, *mode, *at, state, weights, &mut out);
-        let lower = |place: usize| (place / STATES, place % STATES);
+        let lower = |place: usize| (place / INPUTS, place % INPUTS);
         let curves: Vec<f64> =
-            (0..STATES * STATES).map(lower).map(|(i, j)| if j <= i { weighted.curve[i][j] } else { 0.0 }).collect();
-        self.agree("Hessian", &dense(entries, &out, STATES, STATES), &curves, *size);
+            (0..INPUTS * INPUTS).map(lower).map(|(i, j)| if j <= i { weighted.curve[i][j] } else { 0.0 }).collect();
+        let (found, time) = (dense(entries, &out, INPUTS, INPUTS), STATES * INPUTS);
+        self.agree("Hessian", &found[..time], &curves[..time], *size);
+        // A branch of an `if` on time reads a clock that runs slow by 1e-10, which each slope in time shows.
+        self.agree("Hessian in time", &found[time..], &curves[time..], 10.0 * size);
 
         let mut out = vec![f64::NAN; STATES];
         compiled.pullback(*mode, *at, state, weights, &mut out);

@@ -79,6 +79,11 @@ impl Fill {
             }
         }
         let [lower, upper] = [factors.l_factor_unsorted(), factors.u_factor_unsorted()];
-        Some(Self { lower: Triangle::of(lower.symbolic(), order), upper: Triangle::of(upper.symbolic(), order), homes, swaps })
+        Some(Self {
+            lower: Triangle::of(lower.symbolic(), order),
+            upper: Triangle::of(upper.symbolic(), order),
+            homes,
+            swaps,
+        })
     }
 }

@@ -3,9 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::linalg::amd;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::traits::ComplexField;
-use faer::sparse::linalg::amd;
 
 use super::fill::Fill;
 use crate::system::Entries;

@@ -35,7 +35,7 @@ fn tapes(cells: usize, rate: &str, cost: &str) -> Vec<(Tape, [usize; 2])> {
     let model = Model::from_text(&text).unwrap_or_else(|error| panic!("{error}\n{text}"));
     let (mut graph, rates) = (model.checked().graph.clone(), model.checked().equations.rates.clone());
     let first = derive::jacobian(&mut graph, &rates, cells).unwrap().values;
-    let second = derive::hessian(&mut graph, &rates).unwrap().values;
+    let second = derive::hessian(&mut graph, &rates, cells).unwrap().values;
     let pulled = derive::pullback(&mut graph, &rates, cells);
     let record = |outputs: &Vec<_>| {
         let (tape, shared, modal) = Tape::record(&mut graph, Form::Point, outputs);
