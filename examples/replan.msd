@@ -1,11 +1,7 @@
 # The house of `heat_pump`, planned a day ahead from any hour. Hours, kW, degrees Celsius.
-param now = 0
-param running = 0
-param since = 10
-
 table price = hold("../models/winter_day.csv", "hour", "price")
 table outside = linear("../models/winter_day.csv", "hour", "outside")
-let hour = mod(now + t, 24)
+let hour = mod(t, 24)
 
 state room = 20.5
 state slab = 23
@@ -26,4 +22,4 @@ horizon 24
 min_dwell 1 for pump = 1
 min_dwell 0.5 for pump = 0
 switch_cost 0.05 for pump = 1
-previous pump = running for since
+previous pump = 0 for 10

@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use modesched::{Error, Model, Solution, Solver};
+use modesched::{Error, Model, Solution};
 
 const MODEL: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/replan.msd");
 const HOURS: u32 = 24;
@@ -24,7 +24,8 @@ impl House {
 
     /// Lives through the first `hours` of a plan that was made at `now`.
     fn follow(&mut self, plan: &Solution, now: f64, hours: f64) {
-        for stretch in plan.schedule().iter().filter(|stretch| stretch.start < hours) {
+        // A change that is due at the very end is left to the next plan.
+        for stretch in plan.schedule().iter().filter(|stretch| stretch.start < hours - 1e-9) {
             let pump = stretch.switch("pump").expect("the model has a pump");
             let length = stretch.end.min(hours) - stretch.start;
             self.since = if pump == self.pump { self.since + length } else { length };
@@ -46,26 +47,20 @@ impl House {
 }
 
 /// Calls `each_hour` with the hour, the house as it was measured then, and the plan made from that.
-fn control(model: &mut Model, mut each_hour: impl FnMut(f64, &House, &Solution)) -> Result<(), Error> {
-    let (mut house, mut earlier) = (House::AT_MIDNIGHT, None);
+fn control(model: &Model, mut each_hour: impl FnMut(f64, &House, &Solution)) -> Result<(), Error> {
+    let (mut house, mut plan) = (House::AT_MIDNIGHT, model.solve()?);
     for now in (0..HOURS).map(f64::from) {
-        model.set(&[("now", now), ("running", house.pump), ("since", house.since)])?;
-        model.set_initial_state(&[house.room, house.slab])?;
-        let plan = match &earlier {
-            Some(earlier) => Solver::new(model).warm_start(earlier, 1.0).solve()?,
-            None => model.solve()?,
-        };
         each_hour(now, &house, &plan);
         house.follow(&plan, now, 1.0);
-        earlier = Some(plan);
+        plan = plan.replan(1.0, &[house.room, house.slab], &[])?;
     }
     Ok(())
 }
 
 fn main() -> Result<(), Error> {
-    let mut model = Model::from_file(MODEL)?;
+    let model = Model::from_file(MODEL)?;
     println!("hour   room   slab  pump  planned cost  status");
-    control(&mut model, |now, house, plan| {
+    control(&model, |now, house, plan| {
         let House { room, slab, pump, .. } = house;
         println!("{now:4}  {room:5.2}  {slab:5.2}  {pump:4}  {:12.3}  {}", plan.cost(), plan.status().name());
     })?;
@@ -75,17 +70,17 @@ fn main() -> Result<(), Error> {
 
 #[test]
 fn replanning_keeps_the_house_warm_where_one_plan_does_not() -> Result<(), Error> {
-    let mut model = Model::from_file(MODEL)?;
-    let (shared, mut compiled, mut last) = (model.clone(), Vec::new(), House::AT_MIDNIGHT);
+    let model = Model::from_file(MODEL)?;
+    let (mut compiled, mut last) = (Vec::new(), House::AT_MIDNIGHT);
     let mut unwatched = House::AT_MIDNIGHT;
     unwatched.follow(&model.solve()?, 0.0, f64::from(HOURS - 1));
-    control(&mut model, |now, house, plan| {
+    control(&model, |now, house, plan| {
         assert!(plan.is_valid(), "at {now}: {:?}", plan.diagnostics());
         assert!(house.room > 19.5, "at {now} the room is at {}", house.room);
         let first = &plan.schedule()[0];
         let run = house.since + if first.switch("pump") == Some(house.pump) { first.end } else { 0.0 };
         assert!(run > 0.5 + 0.5 * house.pump - 1e-6, "at {now} the plan ends a run after {run}");
-        compiled.push(shared.kernels_compiled());
+        compiled.push(model.kernels_compiled());
         last = *house;
     })?;
     assert!(unwatched.room < 19.5 && last.room > 19.5, "{} and {}", unwatched.room, last.room);

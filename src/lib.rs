@@ -30,6 +30,8 @@ mod api;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod benching;
+#[doc(hidden)]
+pub mod binding;
 mod cli;
 mod diagnostic;
 mod editor;
@@ -49,7 +51,7 @@ mod symbolic;
 mod syntax;
 mod system;
 
-pub use api::{Model, Solution, Solver, Stretch, System};
+pub use api::{Model, Solution, Solver, Stretch, System, Table};
 #[doc(hidden)]
 pub use cli::command_line;
 pub use diagnostic::{Diagnostic, Error};

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::model::Model;
 use crate::diagnostic::Diagnostic;
+use crate::settings::Settings;
 use crate::solve::{Outcome, Progress, Status};
 use crate::system::{Decision, Problem, Run};
 
@@ -12,6 +14,13 @@ pub struct Solution {
     pub(crate) outcome: Outcome,
     pub(crate) problem: Arc<Problem>,
     pub(crate) diagnostics: Vec<Diagnostic>,
+    /// None for a system written in Rust.
+    pub(super) model: Option<Model>,
+    /// The caller's own, without those of the model.
+    pub(super) settings: Settings,
+    /// Seconds spent on checking the model and making machine code, and on the rest.
+    pub(crate) compiling: f64,
+    pub(crate) solving: f64,
 }
 
 /// A stretch of time in which the named mode and every switch stay as they are.

@@ -1,7 +1,9 @@
 //! One solve's choices, and the call that makes it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Instant;
 
 use super::findings::Findings;
 use super::model::Model;
@@ -82,33 +84,56 @@ impl<'a> Solver<'a> {
 
     /// Finds a schedule. Stopping at a limit, or with no valid schedule, is a [`crate::Status`] and not an error.
     pub fn solve(&self) -> Result<Solution, Error> {
-        self.run(solve::solve).map(|(outcome, problem)| self.solution(outcome, problem, true))
+        self.timed(solve::solve, true)
     }
 
     /// The verified cost and the broken rules of a given schedule.
     pub(crate) fn assess(&self, plan: Plan) -> Result<Solution, Error> {
-        self.run(|request| solve::assess(request, plan))
-            .map(|(outcome, problem)| self.solution(outcome, problem, false))
+        self.timed(|request| solve::assess(request, plan), false)
     }
 
     pub(crate) fn tradeoff(&self) -> Result<Tradeoff, Error> {
         self.run(solve::tradeoff).map(|(tradeoff, _)| tradeoff)
     }
 
-    fn findings<'p>(&'p self, problem: &'p Problem) -> Findings<'p> {
-        let model = match self.subject {
-            Subject::Model(model) => Some(model.checked()),
+    fn model(&self) -> Option<&'a Model> {
+        match self.subject {
+            Subject::Model(model) => Some(model),
             Subject::System(_) => None,
-        };
-        Findings { model, problem }
+        }
     }
 
-    fn solution(&self, outcome: Outcome, problem: Arc<Problem>, was_searched: bool) -> Solution {
+    fn findings<'p>(&'p self, problem: &'p Problem) -> Findings<'p> {
+        Findings { model: self.model().map(Model::checked), problem }
+    }
+
+    pub(super) fn refused(&self, problem: &Problem, refusal: &Refusal) -> Error {
+        Error { diagnostics: self.findings(problem).of_refusal(refusal) }
+    }
+
+    fn timed(
+        &self,
+        work: impl FnOnce(Request) -> Result<Outcome, Refusal>,
+        was_searched: bool,
+    ) -> Result<Solution, Error> {
+        let compiling = || self.model().map_or(0.0, |model| model.compiled.cache.seconds());
+        let (started, before) = (Instant::now(), compiling());
+        let (outcome, problem) = self.run(work)?;
+        // Solves that share the model's code may have compiled some of it meanwhile.
+        let elapsed = started.elapsed().as_secs_f64();
+        let compiled = (compiling() - before).min(elapsed);
+        let (compiling, solving) = (compiled + self.model().map_or(0.0, |model| model.seconds), elapsed - compiled);
+        Ok(Solution { compiling, solving, ..self.solution(outcome, problem, was_searched) })
+    }
+
+    pub(crate) fn solution(&self, outcome: Outcome, problem: Arc<Problem>, was_searched: bool) -> Solution {
         let problem = match problem.decided(&outcome.plan) {
-            std::borrow::Cow::Owned(decided) => Arc::new(decided),
-            std::borrow::Cow::Borrowed(_) => problem.clone(),
+            Cow::Owned(decided) => Arc::new(decided),
+            Cow::Borrowed(_) => problem.clone(),
         };
-        Solution { diagnostics: self.findings(&problem).of_outcome(&outcome, was_searched), outcome, problem }
+        let diagnostics = self.findings(&problem).of_outcome(&outcome, was_searched);
+        let (model, settings) = (self.model().cloned(), self.settings.clone());
+        Solution { outcome, problem, diagnostics, model, settings, compiling: 0.0, solving: 0.0 }
     }
 
     fn run<T>(&self, work: impl FnOnce(Request) -> Result<T, Refusal>) -> Result<(T, Arc<Problem>), Error> {
@@ -148,7 +173,7 @@ impl<'a> Solver<'a> {
         }
         match result {
             Ok(result) => Ok((result, problem)),
-            Err(refusal) => Err(Error { diagnostics: self.findings(&problem).of_refusal(&refusal) }),
+            Err(refusal) => Err(self.refused(&problem, &refusal)),
         }
     }
 }

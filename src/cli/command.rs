@@ -50,6 +50,8 @@ pub enum Command {
     #[command(after_help = "Examples:\n  msd tradeoff tank.msd\n  msd tradeoff tank.msd --gap 0.01 --out results")]
     Tradeoff(Tradeoff),
     /// Solve for many values of params, on every core
+    #[command(after_help = "Examples:\n  msd sweep tank.msd --vary target=2,2.5,3 --vary upper=1,2\n  \
+        msd sweep tank.msd --cases cases.csv > costs.csv")]
     Sweep(sweep::Arguments),
     /// Write a linear model on slots for any MILP solver
     Export(export::Arguments),

@@ -1,6 +1,7 @@
 //! The library, through its public interface alone.
 
 mod model;
+mod replan;
 mod solver;
 mod system;
 
