@@ -143,7 +143,8 @@ def _times(times: Any, model: _native.Model | None) -> tuple[Literal["model", "i
     if isinstance(index, pd.TimedeltaIndex):
         return "model", _seconds(index.to_numpy()) / unit(model)
     if isinstance(index, pd.DatetimeIndex):
-        return "local" if index.tz is None else "instants", _seconds(index.values - np.datetime64(0, "s"))
+        naive = index if index.tz is None else index.tz_convert(None)
+        return "local" if index.tz is None else "instants", _seconds(naive.to_numpy() - np.datetime64(0, "s"))
     if index.inferred_type == "string":
         raise ValueError("its times are text")
     return "model", np.asarray(index, float)

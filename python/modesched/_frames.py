@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import datetime as dt
 import io
 from typing import Any
@@ -41,12 +42,11 @@ def times(model: _native.Model, dates: Any) -> Any:
 
 
 def _read(text: str, model: _native.Model, dates: tuple[str, ...]) -> pd.DataFrame:
-    header = pd.read_csv(io.StringIO(text), nrows=0).columns
-    # A mode may be called `NA`, and a state `mode`.
+    # Not `read_csv`, which takes a mode called `NA` for no value, and may miss a number's last digit.
     words = {*dates, "mode"} if model.has_named_modes() else {*dates}
-    kinds: Any = {name: str if name in words else float for name in header}
-    return pd.read_csv(
-        io.StringIO(text), dtype=kinds, keep_default_na=False, na_values=[""], float_precision="round_trip"
+    columns = zip(*csv.reader(io.StringIO(text)), strict=True)
+    return pd.DataFrame(
+        {name: cells if name in words else [float(cell or "nan") for cell in cells] for name, *cells in columns}
     )
 
 

@@ -3,7 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias, final
 
-__all__ = ["Model", "Solution", "Stop", "__version__", "check_settings", "command_line", "cores", "read_text", "rehearse_panic"]
+__all__ = [
+    "Model",
+    "Solution",
+    "Stop",
+    "__version__",
+    "check_settings",
+    "command_line",
+    "cores",
+    "read_text",
+    "rehearse_panic",
+]
 __version__: str
 
 # A name, what its times are, and the times and values as the bytes of float64 arrays.
@@ -28,7 +38,9 @@ class Model:
     @staticmethod
     def unpack(sources: bytes, case: str, like: Model | None) -> Model: ...
     @staticmethod
-    def after(earlier: Solution, elapsed: float, state: Sequence[float], changes: _Changes, resets_counts: bool) -> Model: ...
+    def after(
+        earlier: Solution, elapsed: float, state: Sequence[float], changes: _Changes, resets_counts: bool
+    ) -> Model: ...
     def pack(self) -> tuple[bytes, str]: ...
     def changed(self, changes: _Changes) -> Model: ...
     def name(self) -> str: ...

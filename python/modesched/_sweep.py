@@ -222,7 +222,9 @@ def _gather(
 
     def lost(error: BaseException) -> Plan:
         message = f"the case could not be run: {type(error).__name__}: {error}"
-        return Plan._failed(mistake("worker", message, "give the plans to `sweep` as `resume` to try again").diagnostics)
+        return Plan._failed(
+            mistake("worker", message, "give the plans to `sweep` as `resume` to try again").diagnostics
+        )
 
     def collect(place: int) -> None:
         try:

@@ -63,7 +63,9 @@ def tank() -> Model:
 def dated(tmp_path: Path) -> Model:
     """The pump on the night when the clocks go back. Its file is gone by the time of the test."""
     prices = tmp_path / "prices.csv"
-    prices.write_text("time,price\n2026-10-24T22:00Z,1\n2026-10-25T02:00Z,-1\n2026-10-25T03:00Z,1\n2026-10-27T00:00Z,1\n")
+    prices.write_text(
+        "time,price\n2026-10-24T22:00Z,1\n2026-10-25T02:00Z,-1\n2026-10-25T03:00Z,1\n2026-10-27T00:00Z,1\n"
+    )
     model = Model.from_text(DATED, folder=tmp_path)
     prices.unlink()
     return model

@@ -124,7 +124,9 @@ def test_a_given_schedule_is_simulated_from_each_form(tank: Model, tmp_path: Pat
 
 
 def test_inputs_and_free_values_come_out_and_go_back_in() -> None:
-    model = Model.from_text("free T in [1, 9]; state x = 0; input u in [0, 2]; x' = u; final require x == 5\ncost 1; horizon T")
+    model = Model.from_text(
+        "free T in [1, 9]; state x = 0; input u in [0, 2]; x' = u; final require x == 5\ncost 1; horizon T"
+    )
     plan = model.solve()
     assert plan.free == {"T": plan.horizon} == pytest.approx({"T": 2.5}, rel=1e-4)
     assert list(plan.inputs["u"]) == pytest.approx([2] * len(plan.inputs), rel=1e-4)
@@ -138,7 +140,9 @@ def test_inputs_and_free_values_come_out_and_go_back_in() -> None:
 def test_a_tradeoff_is_a_frame_with_a_plan_for_each_limit(tank: Model) -> None:
     frame = tank.tradeoff(gap=0.05)
     assert len(frame) > 2 and frame["cost"].is_monotonic_decreasing
-    assert [(plan.cost, plan.switches) for plan in frame["plan"]] == list(zip(frame["cost"], frame["used"], strict=True))
+    assert [(plan.cost, plan.switches) for plan in frame["plan"]] == list(
+        zip(frame["cost"], frame["used"], strict=True)
+    )
     assert frame.attrs["relaxed_cost"] <= frame["cost"].min()
 
 

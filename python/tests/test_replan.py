@@ -35,7 +35,9 @@ def test_the_starts_used_are_carried_over_until_they_are_reset() -> None:
 def test_what_is_not_measured_is_as_planned() -> None:
     plan = Model.from_text(PUMP + "state y = [1, 2]; y' = [1, 1]").solve()
     assert plan.replan(2, {"y": [5, 6]}).initial_state == pytest.approx({"x": 1, "y[1]": 5, "y[2]": 6}, rel=1e-3)
-    assert plan.replan(2, pd.Series({"y[2]": 7})).initial_state == pytest.approx({"x": 1, "y[1]": 3, "y[2]": 7}, rel=1e-3)
+    assert plan.replan(2, pd.Series({"y[2]": 7})).initial_state == pytest.approx(
+        {"x": 1, "y[1]": 3, "y[2]": 7}, rel=1e-3
+    )
     assert list(plan.replan(2, [7, 8, 9]).initial_state.values()) == [7, 8, 9]
     for state, code in [({"z": 1}, "unknown-name"), ({"y": 1}, "size-mismatch"), ([1], "size-mismatch")]:
         with pytest.raises(ModelError) as caught:
