@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::Data;
 use super::checked::{Checked, Equations, Variant};
 use super::expander::Expander;
 use super::now::Now;
 use super::overrides::Override;
 use super::scope::{Declared, Scope};
+use super::survey::Survey;
+use super::timing::longest;
 use crate::diagnostic::{Code, Diagnostic, Error, Source, Sources, Span};
+use crate::input::Data;
 use crate::limits;
 use crate::symbolic::{Depends, Id};
 use crate::syntax::ast::{Limit, Statement, StatementKind as Kind};
@@ -23,6 +25,7 @@ pub fn assemble(
     data: &Data,
     now: Option<&Now>,
     overrides: &[String],
+    survey: Option<&mut Survey>,
 ) -> Result<Checked, Error> {
     let mut sources = Sources::new(source.clone());
     // Past a limit the text was not read to its end, so nothing more can be said of it.
@@ -70,10 +73,11 @@ pub fn assemble(
         problem.modes.form_groups(Vec::new(), 1.0);
         expander.check_start(&Equations::default(), &variants, &problem);
     }
-    let dataset = expander.check_tables(super::timing::longest(&problem));
+    let dataset = expander.check_tables(longest(&problem));
     if !expander.has_errors() && expander.afford(0.0, Span::default()).is_ok() {
         expander.lint(&equations, &conditions, &variants, &problem);
     }
+    survey.into_iter().for_each(|survey| *survey = expander.survey());
     let failed = expander.has_errors();
     let Expander { graph, names, diagnostics, .. } = expander;
     let diagnostics = in_order(diagnostics, &sources);

@@ -93,6 +93,16 @@ pub struct Variant {
     pub(super) body: Span,
 }
 
+/// The rate that a statement gives one entry of the state in one named mode.
+#[derive(Clone, Copy)]
+pub struct GivenRate {
+    /// The state's name in that statement.
+    pub name: Span,
+    pub mode: usize,
+    pub state: usize,
+    pub value: Id,
+}
+
 /// The model's defaults for the flags of `msd run`. Paths are already joined to the model's folder.
 #[derive(Clone, Default)]
 pub struct SolverBlock {

@@ -2,11 +2,13 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::checked::GivenRate;
 use super::now::Running;
 use super::overrides::Override;
 use super::scope::{Declared, Scope};
 use super::value::{Shape, Value};
 use crate::diagnostic::{Code, Diagnostic, Sources, Span, short};
+use crate::input::Data;
 use crate::input::{Clock, Data, Placed};
 use crate::limits;
 use crate::symbolic::{Depends, Graph, Id, Names};
@@ -54,6 +56,7 @@ pub struct Expander<'a> {
     pub clock: Option<Expanded<Option<Clock>>>,
     /// Each table that is read, with its argument there.
     pub table_reads: Vec<(u32, Id)>,
+    pub given_rates: Vec<GivenRate>,
     /// The definitions being expanded, outermost first.
     pub active: Vec<&'a Name>,
     pub active_spans: FxHashSet<Span>,
@@ -85,6 +88,7 @@ impl<'a> Expander<'a> {
             running: Running::default(),
             placed: Vec::new(),
             clock: None,
+            given_rates: Vec::new(),
             table_reads: Vec::new(),
             start: Vec::new(),
             decided: 0,

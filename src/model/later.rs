@@ -47,7 +47,8 @@ impl Expander<'_> {
     /// Decides at a table's first reading whether its rows count from the plan's time 0, and moves them if so.
     fn move_rows(&mut self, number: u32, argument: Id) -> bool {
         let (Some(now), table) = (&self.running.now, &self.graph.tables[number as usize]) else { return false };
-        if now.dated.contains(&table.name) {
+        // `start` has moved on, so these rows count from the plan's time 0 already.
+        if self.placed[number as usize].1.summary.is_on_clock {
             return true;
         }
         let is_own = |id: Id| self.running.nodes.is_some_and(|(_, own)| id == own);

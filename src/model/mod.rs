@@ -30,6 +30,7 @@ mod rules;
 mod scope;
 mod solver_block;
 mod structure;
+mod survey;
 mod switches;
 mod table;
 #[cfg(test)]
@@ -38,7 +39,11 @@ mod time_jumps;
 mod timing;
 mod value;
 
+pub use crate::input::Data;
+#[cfg(test)]
+pub use call::built_in;
 pub use checked::{Checked, Condition, Equations, Row, SolverBlock, Variant};
 pub use now::Now;
-pub use parsed::Parsed;
-pub use crate::input::Data;
+pub use parsed::{Parsed, STACK_BYTES, survey, with_deep_stack};
+pub use survey::Survey;
+pub use value::Shape;

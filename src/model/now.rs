@@ -8,8 +8,6 @@ use crate::symbolic::Id;
 pub struct Now {
     /// What `t` is at the plan's time 0.
     pub time: f64,
-    /// Tables on the clock of `start`. That has moved on, so their rows count from the plan's time 0 already.
-    pub dated: Vec<String>,
     /// Tables that were given new rows, and `t` then. If such a table is read along `t`, its rows count from there.
     pub renewed: Vec<(String, f64)>,
 }

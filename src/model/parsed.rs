@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use super::Data;
 use super::assemble::assemble;
 use super::checked::Checked;
 use super::now::Now;
+use super::survey::Survey;
 use crate::diagnostic::{Code, Diagnostic, Error, Source};
+use crate::input::Data;
 use crate::syntax::ast::{Statement, StatementKind as Kind};
 use crate::syntax::parse_model;
 
 /// Room for `limits::EXPANSION_DEPTH` levels. Only the pages that are touched take memory.
-const STACK_BYTES: usize = 256 << 20;
+pub const STACK_BYTES: usize = 256 << 20;
 
 /// A model that has been read, but not yet given its `--set` values.
 pub struct Parsed {
@@ -32,7 +33,7 @@ impl Parsed {
     pub fn read(source: Arc<Source>, data: Data, overrides: &[String]) -> Result<(Self, Checked), Error> {
         with_deep_stack(|| {
             let (statements, mistakes) = parse_model(&source);
-            let checked = assemble(&source, &statements, mistakes.clone(), &data, None, overrides)?;
+            let checked = assemble(&source, &statements, mistakes.clone(), &data, None, overrides, None)?;
             Ok((Self { source, statements, mistakes, data }, checked))
         })?
     }
@@ -44,7 +45,7 @@ impl Parsed {
 
     /// As [`Self::check`], with other data, and for a plan that may start later than the model's time 0.
     pub fn check_with(&self, data: &Data, now: Option<&Now>, overrides: &[String]) -> Result<Checked, Error> {
-        with_deep_stack(|| assemble(&self.source, &self.statements, self.mistakes.clone(), data, now, overrides))?
+        with_deep_stack(|| assemble(&self.source, &self.statements, self.mistakes.clone(), data, now, overrides, None))?
     }
 
     /// Whether `--set` can give this name a value.
@@ -55,6 +56,18 @@ impl Parsed {
             _ => false,
         })
     }
+}
+
+/// Every diagnostic of a model, and what is known of it in spite of them. It needs a stack of [`STACK_BYTES`].
+pub fn survey(
+    source: &Arc<Source>,
+    statements: &[Statement],
+    mistakes: Vec<Diagnostic>,
+    data: &Data,
+) -> (Vec<Diagnostic>, Survey) {
+    let mut survey = Survey::default();
+    let checked = assemble(source, statements, mistakes, data, None, &[], Some(&mut survey));
+    (checked.map_or_else(|error| error.diagnostics, |checked| checked.warnings), survey)
 }
 
 /// The caller's stack may be too small for deep nesting.

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::checked::Variant;
+use super::checked::{GivenRate, Variant};
 use super::expander::{Expanded, Expander, Reported};
 use super::scope::Declared;
 use super::value::Shape;
@@ -166,8 +166,9 @@ impl<'a> Expander<'a> {
                 .advise("give one rate for each entry of the state");
             return Err(self.report(mistake));
         }
-        for (place, slot) in rates.values[states].iter_mut().enumerate() {
-            slot.get_or_insert(value.entry(place));
+        for (place, slot) in rates.values[states].iter_mut().enumerate().filter(|(_, slot)| slot.is_none()) {
+            let (value, mode) = (*slot.insert(value.entry(place)), self.context.mode.unwrap_or(0));
+            self.given_rates.push(GivenRate { name: rate.name.span, mode, state: first + place, value });
         }
         Ok(())
     }

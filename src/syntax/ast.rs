@@ -175,40 +175,64 @@ pub enum StatementKind {
 }
 
 impl Expr {
+    /// Calls `visit` on each expression directly within this one.
+    pub fn parts<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        match &self.kind {
+            ExprKind::Number(_) | ExprKind::Text(_) | ExprKind::Name(_) => {}
+            ExprKind::List(items) | ExprKind::Call(_, items) => items.iter().for_each(visit),
+            ExprKind::Index(array, indices) => [&**array].into_iter().chain(indices).for_each(visit),
+            ExprKind::Sum(range, term) => [&range.from, &range.to, term].into_iter().for_each(visit),
+            ExprKind::Negate(inner) | ExprKind::Not(inner) | ExprKind::Option(_, inner) => visit(inner),
+            ExprKind::Chain(first, rest) => {
+                [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).for_each(visit)
+            }
+            ExprKind::If(parts) => parts.iter().for_each(visit),
+        }
+    }
+
     /// Calls `visit` on each name that is not in `bound` and not the variable of a sum around it.
     pub fn free_names<'a>(&'a self, bound: &mut Vec<&'a str>, visit: &mut impl FnMut(&'a str, Span)) {
         match &self.kind {
-            ExprKind::Number(_) | ExprKind::Text(_) => {}
-            ExprKind::Name(name) if bound.contains(&&**name) => {}
-            ExprKind::Name(name) => visit(name, self.span),
-            ExprKind::List(items) => items.iter().for_each(|item| item.free_names(bound, visit)),
-            ExprKind::Index(array, indices) => {
-                [&**array].into_iter().chain(indices).for_each(|part| part.free_names(bound, visit))
-            }
-            ExprKind::Call(name, arguments) => {
-                visit(&name.text, name.span);
-                arguments.iter().for_each(|argument| argument.free_names(bound, visit));
-            }
+            ExprKind::Name(name) if !bound.contains(&&**name) => visit(name, self.span),
+            ExprKind::Call(name, _) => visit(&name.text, name.span),
             ExprKind::Sum(range, term) => {
                 range.from.free_names(bound, visit);
                 range.to.free_names(bound, visit);
                 bound.push(&range.variable.text);
                 term.free_names(bound, visit);
                 bound.pop();
+                return;
             }
-            ExprKind::Negate(inner) | ExprKind::Not(inner) | ExprKind::Option(_, inner) => {
-                inner.free_names(bound, visit)
-            }
-            ExprKind::Chain(first, rest) => {
-                first.free_names(bound, visit);
-                rest.iter().for_each(|(_, operand)| operand.free_names(bound, visit));
-            }
-            ExprKind::If(parts) => parts.iter().for_each(|part| part.free_names(bound, visit)),
+            _ => {}
         }
+        self.parts(&mut |part| part.free_names(bound, visit));
     }
 }
 
 impl Statement {
+    /// The keyword of a declaration, and the name that it declares.
+    pub fn declared(&self) -> Option<(&'static str, &Name)> {
+        use StatementKind::*;
+        Some(match &self.kind {
+            Param(definition) => ("param", &definition.name),
+            State(definition) => ("state", &definition.name),
+            Let(definition) => ("let", &definition.name),
+            Function { name, .. } => ("fn", name),
+            Table { name, .. } => ("table", name),
+            Mode { name, .. } => ("mode", name),
+            Switch(switch) => ("switch", &switch.name),
+            Input(input) => ("input", &input.name),
+            Free(free) => ("free", &free.name),
+            _ => return None,
+        })
+    }
+
+    /// The statement, and those in its braces.
+    pub fn with_body(&self) -> impl Iterator<Item = &Statement> {
+        let body = if let StatementKind::Mode { body, .. } = &self.kind { &body[..] } else { &[] };
+        [self].into_iter().chain(body)
+    }
+
     /// Calls `visit` on each group of formulas in the statement, with the subscripts whose ranges they may read.
     pub fn formulas<'a>(&'a self, visit: &mut dyn FnMut(&[&'a Subscript], &[&'a Expr])) {
         use StatementKind::*;

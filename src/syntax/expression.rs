@@ -7,6 +7,7 @@ use pest::iterators::Pairs;
 use super::ast::{Comparison, Expr, ExprKind, Name, Operator, Range};
 use super::builder::{Builder, too_deep};
 use super::grammar::{Pair, Rule};
+use super::words::spelling;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits;
 
@@ -175,13 +176,7 @@ impl Builder<'_> {
     }
 
     pub(super) fn name(&self, pair: &Pair) -> Name {
-        // The micro sign and the Greek letter look the same, and keyboards give either.
-        let text = match pair.as_str() {
-            "π" => "pi".into(),
-            text if text.contains('µ') => text.replace('µ', "μ").into(),
-            text => text.into(),
-        };
-        Name { text, span: self.span(pair) }
+        Name { text: spelling(pair.as_str()), span: self.span(pair) }
     }
 
     pub(super) fn quoted(&self, pair: &Pair) -> Name {

@@ -5,7 +5,7 @@ use pest::Parser;
 use super::ast::{Statement, StatementKind};
 use super::grammar::{Grammar, Rule};
 use super::position::{Text, explain_position};
-use super::words::{KEYWORDS, PRIMES, RESERVED, example_of, is_letter, split_word};
+use super::words::{DECLARING, KEYWORDS, PRIMES, RESERVED, example_of, is_letter, split_word};
 use crate::diagnostic::{Code, Diagnostic, Span, clipped, nearest};
 
 /// Words from other languages, and ours for the same thing.
@@ -147,7 +147,7 @@ fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
     let (keyword, rest) = split_word(text.whole);
     let (name, after_name) = split_word(rest);
     let is_plain = matches!(keyword, "param" | "state" | "let" | "switch" | "input" | "free");
-    let declares = is_plain || matches!(keyword, "fn" | "table" | "mode");
+    let declares = DECLARING.contains(&keyword);
     if declares && RESERVED.contains(&name) {
         return Some(
             Diagnostic::new(Code::ReservedName, format!("`{name}` is a reserved word, and cannot be a name"))
@@ -219,7 +219,8 @@ fn after_keyword(text: Text, example: &str) -> Option<Diagnostic> {
         }
         _ if is_plain && after_name.starts_with(',') => {
             let help = format!("give each name its own statement, as in `{example}`");
-            return refuse(&format!("a `{keyword}` declares one name"), &after_name[..1], help);
+            let article = if keyword == "input" { "an" } else { "a" };
+            return refuse(&format!("{article} `{keyword}` declares one name"), &after_name[..1], help);
         }
         _ => {}
     }

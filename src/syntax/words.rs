@@ -13,6 +13,18 @@ pub fn split_word(text: &str) -> (&str, &str) {
 pub const PRIMES: [char; 3] = ['\'', '′', '’'];
 pub const RESERVED: [&str; 9] = ["if", "then", "else", "and", "or", "not", "in", "for", "until"];
 
+/// The keywords that a new name follows.
+pub const DECLARING: [&str; 9] = ["param", "state", "let", "fn", "table", "mode", "switch", "input", "free"];
+
+/// A name as it is compared. The micro sign and the Greek letter look the same, and keyboards give either.
+pub fn spelling(name: &str) -> Box<str> {
+    match name {
+        "π" => "pi".into(),
+        _ if name.contains('µ') => name.replace('µ', "μ").into(),
+        _ => name.into(),
+    }
+}
+
 /// Each statement's keyword, with an example of its use.
 pub const KEYWORDS: [(&str, &str); 25] = [
     ("param", "param k = 0.5"),

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Binding, Notation, Printed, Printer, is_additive};
+use super::printer::{Binding, Notation, Printed, Printer, is_additive};
 use crate::diagnostic::{exact, rounded};
 use crate::symbolic::{Binary, Depends, Id, Node, Unary};
 

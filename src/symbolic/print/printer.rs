@@ -1,11 +1,9 @@
-//! Formulas as a person would write them: like terms gathered, one fraction a term, large shared parts named.
-
-mod latex;
-mod terms;
+//! Names the shared parts of some formulas, and prints all but their sums and products.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Binary, Graph, Id, Input, Node, Unary};
+use super::latex;
+use crate::symbolic::{Binary, Graph, Id, Input, Node, Unary};
 
 /// A part used twice is named when it has more operations than this.
 const SHARED_SIZE: usize = 10;
@@ -27,7 +25,7 @@ pub enum Notation {
 
 /// How tightly a printed formula holds together.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Binding {
+pub(super) enum Binding {
     Conditional,
     Or,
     And,
@@ -39,17 +37,17 @@ enum Binding {
     Atom,
 }
 
-type Printed = (String, Binding);
+pub(super) type Printed = (String, Binding);
 
 pub struct Printer<'a> {
-    graph: &'a Graph,
+    pub(super) graph: &'a Graph,
     names: &'a Names,
-    notation: Notation,
-    named: FxHashMap<Id, String>,
+    pub(super) notation: Notation,
+    pub(super) named: FxHashMap<Id, String>,
     /// The named parts, each after those that it uses.
     order: Vec<Id>,
     /// The parts that are 0 outside some branch.
-    gated: FxHashSet<Id>,
+    pub(super) gated: FxHashSet<Id>,
 }
 
 impl<'a> Printer<'a> {
@@ -128,15 +126,15 @@ impl<'a> Printer<'a> {
         if self.notation == Notation::Plain { name.into() } else { latex::name(name) }
     }
 
-    fn either(&self, plain: &'static str, latex: &'static str) -> &'static str {
+    pub(super) fn either(&self, plain: &'static str, latex: &'static str) -> &'static str {
         if self.notation == Notation::Plain { plain } else { latex }
     }
 
-    fn print(&self, id: Id) -> Printed {
+    pub(super) fn print(&self, id: Id) -> Printed {
         self.named.get(&id).map_or_else(|| self.expand(id), |name| (self.name(name), Binding::Atom))
     }
 
-    fn bracketed(&self, (text, binding): Printed, needed: Binding) -> String {
+    pub(super) fn bracketed(&self, (text, binding): Printed, needed: Binding) -> String {
         if binding >= needed {
             text
         } else {
@@ -144,7 +142,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn tight(&self, id: Id, needed: Binding) -> String {
+    pub(super) fn tight(&self, id: Id, needed: Binding) -> String {
         self.bracketed(self.print(id), needed)
     }
 
@@ -205,7 +203,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn cases(&self, condition: Printed, yes: Printed, (no, _): Printed) -> Printed {
+    pub(super) fn cases(&self, condition: Printed, yes: Printed, (no, _): Printed) -> Printed {
         let (condition, yes) = (self.bracketed(condition, Binding::Or), self.bracketed(yes, Binding::Or));
         let text = match self.notation {
             Notation::Plain => format!("if {condition} then {yes} else {no}"),
@@ -216,7 +214,7 @@ impl<'a> Printer<'a> {
         (text, Binding::Conditional)
     }
 
-    fn raised(&self, base: Printed, exponent: Printed) -> String {
+    pub(super) fn raised(&self, base: Printed, exponent: Printed) -> String {
         match self.notation {
             Notation::Plain => {
                 format!("{}^{}", self.bracketed(base, Binding::Atom), self.bracketed(exponent, Binding::Atom))
@@ -226,7 +224,7 @@ impl<'a> Printer<'a> {
     }
 }
 
-fn is_additive(node: Node) -> bool {
+pub(super) fn is_additive(node: Node) -> bool {
     matches!(node, Node::Binary(Binary::Add | Binary::Sub, ..))
 }
 
