@@ -8,7 +8,6 @@ use super::overrides::Override;
 use super::scope::{Declared, Scope};
 use super::value::{Shape, Value};
 use crate::diagnostic::{Code, Diagnostic, Sources, Span, short};
-use crate::input::Data;
 use crate::input::{Clock, Data, Placed};
 use crate::limits;
 use crate::symbolic::{Depends, Graph, Id, Names};
