@@ -4,12 +4,12 @@ import json
 import statistics
 import subprocess
 import sys
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import tomllib
 from measure import ROOT, Measured, at_least, at_most, duration, in_turn, table
 
 CASES = tomllib.loads((ROOT / "tests/cases.toml").read_text())

@@ -221,8 +221,8 @@ class Model:
         """The cost, trajectory and broken rules of a given schedule, as `msd simulate` gives them.
 
         Args:
-            schedule: A plan; a DataFrame like `Plan.schedule`, whose index stands for `start` if that column is missing;
-                a dict like `Plan.to_dict()`; or a JSON or CSV file. A model with no mode or switch needs none.
+            schedule: A plan, its dict, a JSON or CSV file, or a DataFrame like `Plan.schedule`, whose index stands for
+                `start` if that column is missing. A model with no mode or switch needs none.
             inputs: A DataFrame like `Plan.inputs`, or a CSV file. A plan or its dict brings its own.
             set: Values for params, initial states and free values.
             tables: Data for tables.
@@ -289,7 +289,8 @@ class Model:
 
 def changed_by(model: _native.Model, changes: _Changes) -> _native.Model:
     """The model with these changes, checked again only if there are any."""
-    return model.changed(changes) if any(changes) else model
+    values, tables, start = changes
+    return model.changed(changes) if values or tables or start is not None else model
 
 
 def _text(given: Schedule, what: str, model: _native.Model) -> _Text:

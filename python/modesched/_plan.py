@@ -115,7 +115,7 @@ class Plan:
 
     @property
     def relaxed_cost(self) -> float | None:
-        """The cost when modes may blend and rules are dropped. It is a lower bound only where that optimum is global."""
+        """The cost when modes may blend and rules are dropped. It is a lower bound only if that optimum is global."""
         return self._document.get("relaxed_cost")
 
     @property
@@ -174,7 +174,7 @@ class Plan:
 
     @cached_property
     def inputs(self) -> pd.DataFrame:
-        """Each input, indexed as `trajectory` is. It runs straight from row to row; a time that stands twice is a jump."""
+        """Each input, indexed as `trajectory` is. It runs straight between rows; a repeated time is a jump."""
         from . import _frames
 
         return _frames.series(self._solution.file("inputs.csv"), self._model)

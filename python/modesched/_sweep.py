@@ -79,8 +79,8 @@ def sweep(
         model: The model.
         cases: A dict for each case, or a DataFrame with a row for each. A name is that of a param, a state, a free
             value or a table, or else `start`.
-        executor: Any `concurrent.futures.Executor`, such as `dask_client.get_executor()`. Its workers need this package,
-            but no files. Without one, this machine's cores are used.
+        executor: Any `concurrent.futures.Executor`, such as `dask_client.get_executor()`. Its workers need this
+            package, but no files. Without one, this machine's cores are used.
         set: Values for all cases.
         tables: Data for all cases.
         resume: The plans of an earlier sweep of the same cases. Only those that failed or were interrupted are solved.
@@ -180,7 +180,9 @@ def _on_this_machine(
 
     with ThreadPoolExecutor(threads, thread_name_prefix="modesched") as pool:
         try:
-            _gather(list(work), partial(pool.submit, task), lambda _, plan: plan, len(work), plans, progress)
+            _gather(
+                list(work), lambda place: pool.submit(task, place), lambda _, plan: plan, len(work), plans, progress
+            )
         finally:
             stop.set()
 

@@ -32,14 +32,15 @@ DATED = 'start "2026-10-25 00:00" in "Europe/Berlin"\n' + PUMP.replace(
     "[0, 1, 100], [-1, 1, 1]", '"prices.csv", "time", "price", hours'
 )
 
-# With a gap of 0, the Armijo method goes on with this for minutes.
-ENDLESS = """param n = 200
-state x[i in 1..n] = sin(i)
+# The Armijo method creeps on with this for minutes.
+ENDLESS = """param steps = 1e9
+param dt = 1e-3
+state x = 0
 switch u in {0, 1}
-x[i in 1..n]' = (u - x[i]) * (1 + i / n)
-cost sum(i in 1..n, (x[i] - 0.4)^2)
+x' = u - x
+cost (x - 0.4)^2
 horizon 40
-solver { method = armijo; iterations = 1000000000; gap = 0; step = 0.002; eta = 0.99 }
+solver { method = armijo; iterations = steps; step = dt; eta = 0.9999; beta = 0.99 }
 """
 
 

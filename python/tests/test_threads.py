@@ -1,5 +1,6 @@
 """Ctrl-C, other threads, forks and panics."""
 
+import itertools
 import multiprocessing
 import os
 import signal
@@ -8,12 +9,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import pytest
 from conftest import ENDLESS, ROOT
 
 import modesched
-from modesched import InternalError, Interrupted, Model, _native
+from modesched import InternalError, Interrupted, Model, Plan, _native, _sweep
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and fork")
 # No solve comes near this unless it cannot be stopped.
@@ -41,10 +43,15 @@ def test_ctrl_c_stops_a_solve_and_keeps_its_best(tank: Model) -> None:
 
 
 @posix
-def test_an_interrupted_sweep_keeps_what_it_has_finished_and_can_be_resumed() -> None:
-    model = Model.from_text(ENDLESS.replace("iterations = 1000000000", "iterations = steps") + "param steps = 0")
-    cases = [{"steps": 0, "n": 2}, {"steps": 1e9}, {"steps": 1, "n": 2}]
-    with pytest.raises(Interrupted) as caught, ctrl_c_after(2):
+def test_an_interrupted_sweep_keeps_what_it_has_finished_and_can_be_resumed(monkeypatch: pytest.MonkeyPatch) -> None:
+    def solve_case(*arguments: Any) -> Plan:
+        with ctrl_c_after(0.3 if next(turns) == 1 else PATIENCE):
+            return solve(*arguments)
+
+    model, solve, turns = Model.from_text(ENDLESS), _sweep._solve_case, itertools.count()
+    monkeypatch.setattr(_sweep, "_solve_case", solve_case)
+    cases = [{"steps": 0, "dt": 1}, {}, {"steps": 1, "dt": 1}]
+    with pytest.raises(Interrupted) as caught:
         modesched.sweep(model, cases, threads=1, time_limit=PATIENCE)
     plans = caught.value.plans
     assert [plan.status for plan in plans] == ["iteration_limit", "interrupted", "interrupted"]
