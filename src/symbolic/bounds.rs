@@ -4,7 +4,9 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use rustc_hash::FxHashMap;
 
-use super::{Binary, Depends, Graph, Id, Input, Node, Unary};
+use super::graph::Graph;
+use super::node::{Depends, Id, Input, Node};
+use super::operator::{Binary, Unary};
 
 pub type Bounds = (f64, f64);
 

@@ -2,7 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Binary, Depends, Graph, Id, Input, Node, Unary};
+use super::graph::Graph;
+use super::node::{Depends, Id, Input, Node};
+use super::operator::{Binary, Unary};
 
 impl Graph {
     /// The nonzero entries of the gradient of `sum(weight * output)`, for the inputs of the kinds in `with`.

@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Depends, Graph, Id, Input, Node};
+use super::graph::Graph;
+use super::node::{Depends, Id, Input, Node};
 
 #[derive(Clone, Copy, Default)]
 pub struct Point<'a> {

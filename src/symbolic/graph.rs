@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Binary, Depends, Id, Input, Node, Table, Unary};
+use super::node::{Depends, Id, Input, Node};
+use super::operator::{Binary, Unary};
+use super::table::Table;
 use crate::diagnostic::Span;
 
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,8 @@
 //! Bounds, unlike samples, cannot miss a narrow pulse.
 
 use super::bounds::{Bounder, Bounds};
-use super::{Graph, Id, Input, Node};
+use super::graph::Graph;
+use super::node::{Id, Input, Node};
 use crate::limits;
 
 /// Operations spent on bounds that stay loose, as those of `t - t` do, before samples decide instead.

@@ -3,7 +3,9 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Binary, Depends, Graph, Id, Input, Node, Unary};
+use super::graph::Graph;
+use super::node::{Depends, Id, Input, Node};
+use super::operator::{Binary, Unary};
 
 /// How far below its root `merge` looks for a common form.
 const MERGE_DEPTH: usize = 48;

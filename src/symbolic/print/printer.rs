@@ -3,7 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::latex;
-use crate::symbolic::{Binary, Graph, Id, Input, Node, Unary};
+use crate::symbolic::graph::Graph;
+use crate::symbolic::node::{Id, Input, Node};
+use crate::symbolic::operator::{Binary, Unary};
 
 /// A part used twice is named when it has more operations than this.
 const SHARED_SIZE: usize = 10;

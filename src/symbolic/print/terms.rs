@@ -4,7 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::printer::{Binding, Notation, Printed, Printer, is_additive};
 use crate::diagnostic::{exact, rounded};
-use crate::symbolic::{Binary, Depends, Id, Node, Unary};
+use crate::symbolic::node::{Depends, Id, Node};
+use crate::symbolic::operator::{Binary, Unary};
 
 /// Each with its power.
 type Factors = Vec<(Id, i32)>;
