@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
-use crate::Model;
+use crate::api::Model;
 use crate::diagnostic::{Diagnostic, Source};
 use crate::input::{Data, Fit, PlanReader, decode};
 use crate::integrate::Stepper;
@@ -32,7 +32,11 @@ pub fn model(bytes: &[u8]) {
     if source.text.lines().any(|line| line.contains(['"', '“']) && line.contains(['/', '\\'])) {
         return;
     }
-    let model = match Model::new(source, &Path::new(env!("CARGO_MANIFEST_DIR")).join("models"), &overrides) {
+    let model = match Model::with_data(
+        source,
+        Data::in_folder(Path::new(env!("CARGO_MANIFEST_DIR")).join("models")),
+        &overrides,
+    ) {
         Ok(model) => model,
         Err(error) => return error.diagnostics().iter().for_each(inspect),
     };

@@ -1,7 +1,7 @@
 //! The model's clock: which moment each of its times is, and what the local clocks then show.
 
-use super::stamp::{DAY, Stamp, read_stamp};
-use super::zone::{Shown, Zone, civil, elapsed, local_text, offset_text};
+use super::stamp::{DAY, HOUR, Stamp, read_stamp};
+use super::zone::{Shown, Zone, civil, elapsed, is_in_calendar, local_text, offset_text};
 use crate::diagnostic::clipped;
 
 /// Each unit that a model may count its time in, with its length in seconds.
@@ -89,6 +89,25 @@ impl Clock {
     pub fn formatted(&self, time: f64, format: &str, grain: f64) -> String {
         let instant = (self.unix_seconds(time) / grain).round() * grain;
         civil(instant + self.zone.offset(instant)).strftime(format).to_string() + &self.which(instant)
+    }
+
+    /// The times up to `horizon` at which the clocks show a multiple of `step` seconds, and whether that is midnight.
+    pub fn round_times(&self, horizon: f64, step: f64) -> Vec<(f64, bool)> {
+        let [first, last] = [0.0, horizon].map(|time| self.unix_seconds(time)).map(|at| at + self.zone.offset(at));
+        // Around an hour that comes twice, the clocks show times beyond those of the two ends.
+        let turns = ((first - HOUR) / step).floor() as i64..=((last + HOUR) / step).ceil() as i64;
+        let mut times = Vec::new();
+        for local in turns.map(|turn| turn as f64 * step).filter(|&local| is_in_calendar(local)) {
+            let instants = match self.zone.shown(local) {
+                Shown::Twice(first, second) if step <= HOUR => vec![first, second],
+                Shown::Never(_) if step <= HOUR => Vec::new(),
+                shown => vec![shown.first()],
+            };
+            times.extend(instants.into_iter().map(|instant| (self.time_of(instant), local % DAY == 0.0)));
+        }
+        times.retain(|(time, _)| (0.0..=horizon * (1.0 + 1e-9)).contains(time));
+        times.sort_by(|a, b| a.0.total_cmp(&b.0));
+        times
     }
 
     /// Tells apart the two passes of the hour that comes twice.

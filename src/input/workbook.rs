@@ -72,7 +72,46 @@ fn is_open_document(bytes: &[u8], name: &str) -> Result<bool, Diagnostic> {
         let size = io::copy(&mut part.take(room + 1), &mut io::sink()).map_err(|error| damaged(name, error))?;
         room = room.checked_sub(size).ok_or_else(|| too_large(name))?;
     }
-    Ok(archive.index_for_name("content.xml").is_some())
+    let Ok(mut part) = archive.by_name("content.xml") else { return Ok(false) };
+    let mut content = Vec::new();
+    part.read_to_end(&mut content).map_err(|error| damaged(name, error))?;
+    if repeated_size(&String::from_utf8_lossy(&content)) > limits::WORKBOOK_BYTES as f64 {
+        Err(too_large(name))
+    } else {
+        Ok(true)
+    }
+}
+
+/// The bytes that an `.ods` file's sheets take once its repeated rows and cells are written out, as the reader does.
+fn repeated_size(content: &str) -> f64 {
+    const CELL: f64 = size_of::<Data>() as f64;
+    let count = |tag: &str, attribute: &str| {
+        let value = tag.split_once(attribute).and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
+        value.and_then(|value| value.parse::<u64>().ok()).map_or(1.0, |count| count as f64)
+    };
+    let (mut total, mut rows, mut columns, mut row_repeats, mut copies) = (0.0, 0.0, 0.0, 1.0, 0.0);
+    // The last row and column that hold something. Empty ones beyond them are not written out.
+    let mut corner: (f64, f64) = (0.0, 0.0);
+    for (tag, text) in content.split('<').map(|part| part.split_once('>').unwrap_or((part, ""))) {
+        match tag.split([' ', '\n', '\r', '\t', '/']).next().unwrap_or(tag) {
+            "table:table" => (total, rows, corner) = (total + CELL * corner.0 * corner.1, 0.0, (0.0, 0.0)),
+            "table:table-row" => {
+                row_repeats = count(tag, "number-rows-repeated");
+                (rows, columns) = (rows + row_repeats, 0.0);
+            }
+            "table:table-cell" | "table:covered-table-cell" => {
+                let (repeats, is_filled) =
+                    (count(tag, "number-columns-repeated"), tag.contains("value") || tag.contains("formula"));
+                (columns, copies) = (columns + repeats, if is_filled { row_repeats * repeats } else { 0.0 });
+                corner = if is_filled { (rows, corner.1.max(columns)) } else { corner };
+                total += (copies - 1.0).max(0.0) * tag.len() as f64;
+            }
+            "text:s" => total += copies * count(tag, "text:c"),
+            _ => {}
+        }
+        total += copies * text.len() as f64;
+    }
+    total + CELL * corner.0 * corner.1
 }
 
 fn damaged(name: &str, error: impl std::fmt::Display) -> Diagnostic {

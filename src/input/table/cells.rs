@@ -19,7 +19,7 @@ pub struct Cells<'a> {
     pub sheet: &'a Sheet,
     pub request: &'a Request,
     pub columns: usize,
-    /// How a column of plain numbers beside a date tells the time of day.
+    /// How a last column of plain numbers tells the time of day.
     pub numbering: Option<Numbering>,
 }
 
@@ -33,15 +33,18 @@ pub enum Numbering {
 
 impl<'a> Cells<'a> {
     pub fn new(sheet: &'a Sheet, request: &'a Request, columns: usize) -> Self {
-        let numbers =
-            || sheet.columns[1].cells.iter().map(|cell| cell.parse::<u32>().ok()).collect::<Option<Vec<u32>>>();
-        let numbering = (columns == 2).then(numbers).flatten().map(|numbers| match numbers.iter().max() {
-            // A day is an hour shorter or longer when the clocks change.
-            Some(26..=50) => Numbering::Periods(HOUR / 2.0),
-            Some(&(51..=100)) if numbers.iter().any(|number| number % 5 != 0) => Numbering::Periods(HOUR / 4.0),
-            Some(&most) if most >= 100 && numbers.iter().all(|number| number % 100 < 60) => Numbering::Packed,
-            Some(101..=300) => Numbering::Periods(HOUR / 12.0),
-            _ => Numbering::Periods(HOUR),
+        let numbers = || {
+            sheet.columns[columns - 1].cells.iter().map(|cell| cell.parse::<u32>().ok()).collect::<Option<Vec<u32>>>()
+        };
+        let numbering = (columns == 2 || columns == 4 && !is_month(sheet)).then(numbers).flatten().map(|numbers| {
+            match numbers.iter().max() {
+                // A day is an hour shorter or longer when the clocks change.
+                Some(26..=50) => Numbering::Periods(HOUR / 2.0),
+                Some(&(51..=100)) if numbers.iter().any(|number| number % 5 != 0) => Numbering::Periods(HOUR / 4.0),
+                Some(&most) if most >= 100 && numbers.iter().all(|number| number % 100 < 60) => Numbering::Packed,
+                Some(101..=300) => Numbering::Periods(HOUR / 12.0),
+                _ => Numbering::Periods(HOUR),
+            }
         });
         Self { sheet, request, columns, numbering }
     }
@@ -71,7 +74,7 @@ impl<'a> Cells<'a> {
                 has(&["%m", "%b", "%B", "%-m"]) && !has(&["%Y", "%y", "%G"])
             }
             Some(_) => false,
-            None => self.columns > 2 && self.sheet.columns[0].name.to_lowercase().starts_with("mo"),
+            None => self.columns > 2 && is_month(self.sheet),
         }
     }
 
@@ -196,6 +199,12 @@ impl<'a> Cells<'a> {
         };
         self.blame(Code::BadData, row, message).advise(help)
     }
+}
+
+/// Whether the first column is that of the month.
+fn is_month(sheet: &Sheet) -> bool {
+    let name = sheet.columns[0].name.to_lowercase();
+    name.starts_with("mo") || name == "mm"
 }
 
 /// The `format` that a cell suggests.

@@ -30,6 +30,18 @@ const SUMMER_TIMES: [&str; 12] = [
     "America/Sao_Paulo",
 ];
 
+/// Markets write the name of a region's winter time, and usually mean its clocks all year.
+const REGIONS: [(&str, &str); 8] = [
+    ("wet", "Europe/Lisbon"),
+    ("cet", "Europe/Brussels"),
+    ("mez", "Europe/Berlin"),
+    ("eet", "Europe/Athens"),
+    ("est", "America/New_York"),
+    ("cst", "America/Chicago"),
+    ("mst", "America/Denver"),
+    ("pst", "America/Los_Angeles"),
+];
+
 /// A code for no reading that lies far from all the readings.
 pub fn code_among_values(cells: &Cells, column: usize, values: &[f64]) -> Option<Diagnostic> {
     let readings = || values.iter().copied().filter(|value| !value.is_nan() && !CODES.contains(value));
@@ -93,19 +105,31 @@ pub fn other_zone(cells: &Cells, caption: &str, clock: &Clock) -> Option<Diagnos
     let (winter, summer) = clock.zone.offsets_around(clock.start);
     let (caption, notes) = (caption.to_lowercase(), cells.sheet.preamble().to_lowercase());
     let has = |text: &str, wanted: &str| text.split(|letter: char| !letter.is_alphabetic()).any(|word| word == wanted);
-    let is_other = |(name, hours): &&(&str, f64)| has(&caption, name) && ![winter, summer].contains(&(hours * HOUR));
-    let names_own = notes.contains(&clock.zone.name().to_lowercase()) || has(&notes, "local") || has(&notes, "lst");
-    let names_utc = has(&notes, "utc")
-        || has(&notes, "gmt")
-        || has(&notes, "pvgis")
-        || has(&caption, "datum") && has(&caption, "mess");
+    let region = |name: &str| REGIONS.iter().find(|region| region.0 == name).map(|region| region.1);
+    // London's summer time has the offset of CET, but is not what CET means.
+    let is_other = |(name, hours): &&(&str, f64)| {
+        has(&caption, name) && hours * HOUR != winter && (hours * HOUR != summer || region(name).is_some())
+    };
+    let names_utc = ["utc", "gmt", "ut", "pvgis"].iter().any(|word| has(&notes, word)) || caption == "mess_datum";
+    let is_own =
+        notes.contains(&clock.zone.name().to_lowercase()) || has(&notes, "local") || (winter, summer) == (0.0, 0.0);
+    let is_standard = cells.request.options.is_typical || has(&notes, "lst") || has(&caption, "lst");
+    let mut otherwise = String::new();
     let (sign, zone) = match ABBREVIATIONS.iter().find(is_other) {
-        Some((name, hours)) => (format!("the header says {}", name.to_uppercase()), offset_text(hours * HOUR)),
-        None if names_utc && !names_own && (winter, summer) != (0.0, 0.0) => {
-            ("the file looks to be in UTC".into(), "UTC".into())
+        Some((name, hours)) => {
+            let fixed = offset_text(hours * HOUR);
+            otherwise.extend(region(name).map(|_| format!(", or `zone = \"{fixed}\"` if it has no summer time")));
+            (format!("the header says {}", name.to_uppercase()), region(name).map_or(fixed, String::from))
         }
-        None if cells.request.options.is_typical && winter != summer => {
-            ("a typical year usually keeps standard time".into(), offset_text(winter))
+        None if names_utc && !is_own => ("the file looks to be in UTC".into(), "UTC".into()),
+        None if caption == "settlementdate"
+            && winter > 9.0 * HOUR
+            && (winter, summer) != (10.0 * HOUR, 10.0 * HOUR) =>
+        {
+            ("Australia's market keeps one time all year".into(), offset_text(10.0 * HOUR))
+        }
+        None if is_standard && winter != summer => {
+            ("such a file usually keeps standard time all year".into(), offset_text(winter))
         }
         None => return None,
     };
@@ -113,7 +137,7 @@ pub fn other_zone(cells: &Cells, caption: &str, clock: &Clock) -> Option<Diagnos
     Some(
         cells
             .blame(Code::DoubtfulData, 0, message)
-            .advise(format!("give the file's zone, as in {}", cells.request.with_zone(&zone))),
+            .advise(format!("give the file's zone, as in {}{otherwise}", cells.request.with_zone(&zone))),
     )
 }
 
@@ -127,7 +151,9 @@ pub fn ends_of_intervals(cells: &Cells, caption: &str, times: &Stamped) -> Optio
     let is_numbered = matches!(cells.numbering, Some(Numbering::Periods(length)) if length < HOUR);
     let counts_from_one =
         times.is_dated && never_midnight && (is_numbered || times.rows.iter().any(|row| row.seconds == DAY));
-    (!times.are_intervals && (is_named || counts_from_one)).then(|| {
+    // Whole days of intervals run from one step after midnight to midnight.
+    let fills_days = matches!(times.rows[..], [first, second, .., last] if times.is_dated && last.seconds == 0.0 && first.seconds > 0.0 && second.seconds == 2.0 * first.seconds);
+    (!times.are_intervals && (is_named || counts_from_one || fills_days)).then(|| {
         let message = format!(
             "`{}` is read as the beginning of its row's interval, but looks like its end",
             clipped(&cells.text(0))

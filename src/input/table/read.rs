@@ -8,7 +8,7 @@ use super::placed::{GapCell, Origin, Placed};
 use super::repeat::{Knots, every_day, every_year, in_leap_year, is_one_day};
 use super::request::{Request, Stamps};
 use super::rows::{keep_data, value_column};
-use super::series::{second_series, telling_apart};
+use super::series::{second_series, telling_apart, with_time_of_day};
 use super::steps::{beginnings, holes, odd_steps, usual_step};
 use super::times::{Stamped, Times, Written, read_times};
 use crate::diagnostic::{Code, Diagnostic, clipped};
@@ -256,11 +256,11 @@ impl File<'_> {
         let series =
             telling_apart(cells, rows).map(|line| format!("if the file holds several series, keep one, as in {line}"));
         let kept = cells.sheet.rewritten(rows[0], 0, &cells.sheet.columns[0].cells[rows[0]]);
-        let other = format!(
-            "keep one row for this time, such as `{kept}`; `where` picks one of several series, and a list of columns may give the time"
-        );
+        let other = format!("keep one row for this time, such as `{kept}`; `where` picks one of several series");
         let help =
             [series, zone].into_iter().flatten().reduce(|series, zone| format!("{series}; {zone}")).unwrap_or(other);
+        let help = with_time_of_day(cells, rows)
+            .map_or(help, |line| format!("if another column has the time of day, write {line}"));
         let message = format!("the time `{}` appears twice", clipped(&cells.text(rows[1])));
         cells.blame(Code::AmbiguousData, rows[1], message).at(cells.sheet.span(rows[0], 0), "first here").advise(help)
     }

@@ -30,12 +30,18 @@ pub fn keep_data(sheet: &mut Sheet, request: &Request) -> Result<[String; 2], Di
     let keep: Vec<bool> = (0..sheet.row_count()).map(|row| (first..end).contains(&row) && !is_void(row)).collect();
     sheet.retain(&keep);
     sheet.check_rows()?;
-    for (place, (_, wanted)) in request.options.filters.iter().enumerate() {
+    let filters = &request.options.filters;
+    for place in 0..filters.len() {
         let column = value + 1 + place;
-        let keep: Vec<bool> = sheet.columns[column].cells.iter().map(|cell| wanted.matches(cell)).collect();
-        if !keep.contains(&true) {
+        let (own, cells) = (sheet.columns[column].place, &sheet.columns[column].cells);
+        if !cells.iter().any(|cell| filters[place].1.matches(cell)) {
             return Err(no_match(sheet, request, place, column));
         }
+        // No cell holds two values, so pairs with one column are alternatives.
+        let alike: Vec<usize> =
+            (0..filters.len()).filter(|other| sheet.columns[value + 1 + other].place == own).collect();
+        let keep: Vec<bool> =
+            cells.iter().map(|cell| alike.iter().any(|&other| filters[other].1.matches(cell))).collect();
         sheet.retain(&keep);
     }
     Ok(captions)

@@ -53,6 +53,22 @@ pub fn telling_apart(cells: &Cells, rows: [usize; 2]) -> Option<String> {
     Some(cells.request.with_filter(&selector(sheet, place), &clipped(clean(&first[place]))))
 }
 
+/// The statement with one more column of time, if two rows of one date differ in a column that gives the time of day.
+pub fn with_time_of_day(cells: &Cells, rows: [usize; 2]) -> Option<String> {
+    let (sheet, [first, second]) = (cells.sheet, rows.map(|row| cells.sheet.record(row)));
+    let tells_time = |&place: &usize| {
+        let (cell, name) = (clean(&first[place]), selector(sheet, place).to_string().to_lowercase());
+        let is_named =
+            ["hour", "hr", "hh", "period", "min"].iter().any(|word| name.contains(word)) && cell.parse::<u16>().is_ok();
+        !is_wanted(sheet, place)
+            && Some(cell) != second.get(place).map(clean)
+            && (is_named || read_stamp(cell).is_some_and(|stamp| stamp.days.is_none()))
+    };
+    let mut request = cells.request.clone();
+    request.times.push(selector(sheet, (0..first.len()).find(tells_time)?));
+    Some(request.with(&[]))
+}
+
 /// A column's different cells, and which of them each row has.
 #[derive(Default)]
 struct Labels {

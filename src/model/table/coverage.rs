@@ -50,7 +50,9 @@ impl Expander<'_> {
             let reach =
                 if place < MOST_ARGUMENTS { reach_of(&self.graph, argument, horizon) } else { Reach::EVERYWHERE };
             over_time.extend(reach.follows_time.then_some((table, argument)));
-            reaches[table as usize].push(reach);
+            // Re-planning has moved the graph's rows back, and they are judged here where they were.
+            let moved = tables[table as usize].1.table.knots[0] - self.graph.tables[table as usize].knots[0];
+            reaches[table as usize].push(Reach { from: reach.from + moved, to: reach.to + moved, ..reach });
         }
         let mut found = Vec::new();
         for ((span, placed), reaches) in tables.iter().zip(&reaches) {
