@@ -36,10 +36,10 @@ pub enum Command {
     /// Find the best schedule
     #[command(after_help = RUN_EXAMPLES)]
     Run(Run),
-    /// Report mistakes without solving
+    /// Report mistakes, and what each table read, without solving
     #[command(after_help = "Examples:\n  msd check tank.msd pump.msd\n  msd check --json - < tank.msd")]
     Check(Check),
-    /// Print each mode's f, df/dx, L and dL/dx
+    /// Print each mode's f and L, with their derivatives
     #[command(after_help = "Examples:\n  msd derive tank.msd\n  msd derive tank.msd --latex > tank.tex")]
     Derive(Derive),
     /// Give the cost and the broken rules of a given schedule

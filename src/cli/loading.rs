@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use super::arguments::{Common, Subject};
 use super::{console, progress};
+use crate::api::Model;
 use crate::diagnostic::{Diagnostic, Error, Source};
 use crate::input::{Data, Fit, PlanReader, read_file, read_stream};
+use crate::limits;
 use crate::system::Plan;
-use crate::{Model, limits};
 
 pub fn is_standard_input(path: &Path) -> bool {
     path.as_os_str() == "-"

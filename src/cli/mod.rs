@@ -24,11 +24,10 @@ use std::sync::atomic::Ordering;
 
 use clap::{CommandFactory, Parser};
 
-use crate::diagnostic::{Code, Diagnostic};
+use crate::diagnostic::Diagnostic;
 use crate::report::json;
 use command::{Arguments, Command};
 use exit::Exit;
-use usage::usage;
 
 /// Runs `msd` on this process's arguments. It is public for the binary alone.
 pub fn command_line() -> ExitCode {
@@ -73,7 +72,6 @@ fn completions(shell: clap_complete::Shell) -> Exit {
 
 fn fail(diagnostics: &[Diagnostic], wants_json: bool) -> Exit {
     console::diagnose(diagnostics);
-    let is_unsolved = diagnostics.iter().any(|diagnostic| matches!(diagnostic.kind(), Code::Diverges | Code::Stiff));
-    let exit = if is_unsolved { Exit::NoSchedule } else { Exit::Mistake };
+    let exit = exit::of_failure(diagnostics);
     if wants_json { console::finish(&json::failure(diagnostics), exit) } else { exit }
 }

@@ -9,8 +9,9 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::interrupt;
+use crate::api::Solver;
 use crate::diagnostic::short;
-use crate::{Progress, Solver};
+use crate::solve::Progress;
 
 /// A run that ends sooner shows nothing.
 const DELAY: Duration = Duration::from_millis(500);

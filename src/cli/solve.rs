@@ -5,16 +5,17 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::arguments::{Run, Simulate, Subject, Tradeoff};
-use super::exit::Exit;
+pub use super::exit::of_status as exit_of;
+use super::exit::{Exit, of_status};
 use super::loading::{self, is_standard_input, open};
 use super::render::printable;
 use super::usage::usage;
 use super::{console, folder, interrupt, progress};
+use crate::api::{Model, Solver};
 use crate::diagnostic::{Diagnostic, Error};
 use crate::input::Fit;
 use crate::report::text::wrapped;
 use crate::report::{Files, Report, Seconds, Trace, TradeoffReport, file_names, json, summary};
-use crate::{Model, Solver, Status};
 
 const ONE_INPUT: &str = "only one of the model, the schedule and the inputs can come from standard input";
 
@@ -69,7 +70,7 @@ pub fn tradeoff(arguments: &Tradeoff) -> Result<Exit, Error> {
         false => report.summary(console::output_screen()) + &written,
     };
     let failure = report.failure();
-    Ok(conclude(&text, failure.as_slice(), unwritten, exit_of(tradeoff.status, failure.is_none())))
+    Ok(conclude(&text, failure.as_slice(), unwritten, of_status(tradeoff.status, failure.is_none())))
 }
 
 fn shares_standard_input(subject: &Subject, plans: [Option<&Path>; 2]) -> bool {
@@ -102,7 +103,7 @@ fn deliver(report: &Report, subject: &Subject, out: Option<&Path>) -> Exit {
         None => summary::result(report, trace.as_ref().ok(), console::output_screen()) + &written,
     };
     let solution = report.solution;
-    conclude(&text, solution.diagnostics(), unwritten, exit_of(solution.status(), solution.is_valid()))
+    conclude(&text, solution.diagnostics(), unwritten, of_status(solution.status(), solution.is_valid()))
 }
 
 /// Writes the files if there is a folder for them. Gives the summary's last lines, or what went wrong.
@@ -132,12 +133,4 @@ fn conclude(text: &str, diagnostics: &[Diagnostic], unwritten: Option<Diagnostic
     console::diagnose(diagnostics);
     console::diagnose(unwritten.as_slice());
     exit
-}
-
-pub fn exit_of(status: Status, is_valid: bool) -> Exit {
-    match status {
-        Status::Interrupted => Exit::Interrupted,
-        _ if is_valid => Exit::Valid,
-        _ => Exit::NoSchedule,
-    }
 }

@@ -7,12 +7,13 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::json;
+use crate::api::Model;
 use crate::diagnostic::{Code, Diagnostic, counted};
 use crate::input::FORMAT;
+use crate::limits;
 use crate::model::{Checked, Variant};
 use crate::symbolic::{Graph, Id, Notation, Printer};
 use crate::system::{At, Dynamics, Mode, Problem, Sparse};
-use crate::{Model, limits};
 
 /// A rate's number, the state that it is differentiated in, and the formula. The running cost is the last rate.
 type Entry = (usize, Option<usize>, Id);

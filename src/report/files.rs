@@ -35,7 +35,7 @@ impl Report<'_> {
 
     /// As SVG.
     pub fn plot(&self, trace: &Trace) -> String {
-        plot::trajectory(self, trace).draw(true).svg
+        plot::draw(&plot::trajectory(self, trace), plot::Medium::File).svg
     }
 }
 

@@ -1,7 +1,10 @@
 //! Results as text for people and programs. Everything here returns a string; the command line sends it somewhere.
 
+mod bounds;
+mod chart;
 pub mod derivatives;
 mod files;
+mod groups;
 pub mod json;
 mod margins;
 mod markup;

@@ -1,23 +1,27 @@
-//! The trajectory of a result, recorded by running the verifying simulation once more.
+//! The trajectory of a result, recorded by running the verifying simulation once more, and the data that it met.
 
 use std::ops::Range;
 
 use super::result::Report;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::integrate::simulate;
-use crate::symbolic::{Depends, Id};
-use crate::system::{Dynamics, Sample, Sparse};
+use crate::symbolic::{Id, Interpreter, Point as GraphPoint};
+use crate::system::{At, Sample};
+
+pub type Point = (f64, f64);
 
 pub struct Trace {
     /// From time 0 to the horizon, with one at the start of each run.
     pub samples: Vec<Sample>,
 }
 
-/// A requirement that is linear in one state, solved for that state.
-pub struct Bound {
-    pub state: usize,
-    /// NaN while the requirement does not apply.
-    pub points: Vec<(f64, f64)>,
+/// A table as the model reads it over time.
+pub struct TableReader<'a> {
+    pub name: &'a str,
+    report: &'a Report<'a>,
+    table: usize,
+    argument: Id,
+    interpreter: Interpreter,
 }
 
 impl Trace {
@@ -43,39 +47,68 @@ impl Trace {
         (1.0 - share) * before.state[state] + share * after.state[state]
     }
 
-    pub fn curve(&self, state: usize) -> Vec<(f64, f64)> {
+    pub fn curve(&self, state: usize) -> Vec<Point> {
         self.samples.iter().map(|sample| (sample.at.time, sample.state[state])).collect()
     }
 
-    /// The bounds on `states` among the requirements at all times, or the final ones.
-    pub fn bounds(&self, report: &Report, function: Sparse, states: &[usize]) -> Vec<Bound> {
-        const MOST: usize = 100;
-        let (compiled, problem) = (&*report.model.compiled, report.problem);
-        let (count, samples) = match function {
-            Sparse::End => (problem.end.len(), &self.samples[self.samples.len() - 1..]),
-            _ => (problem.path.len(), &self.samples[..]),
+    /// The samples, and where something jumps also the moment just before.
+    pub fn both_sides<'a>(&'a self, report: &'a Report) -> impl Iterator<Item = Sample> {
+        let (problem, inputs) = (report.problem, &report.outcome.plan.inputs);
+        let before = move |pair: &[Sample]| {
+            let (time, mut state) = (pair[1].at.time, pair[1].state.clone());
+            let phase = 0.5 * (pair[0].at.time + time);
+            inputs.write(time, phase, &mut state[problem.input_range()]);
+            let jumps = pair[0].mode != pair[1].mode || problem.is_jump(time) || state != pair[1].state;
+            jumps.then_some(Sample { at: At { time, phase }, mode: pair[0].mode, state })
         };
-        if count == 0 || states.is_empty() {
-            return Vec::new();
-        }
-        let (outputs, entries) = (compiled.model.equations.outputs(function), compiled.jacobian_entries(function));
-        let mut graph = compiled.model.graph.clone();
-        let mut is_linear = |row: usize| matches!(graph.state_gradient(&[(Id::ONE, outputs[row])])[..], [(_, slope)] if !graph.depends(slope, Depends::STATE));
-        // Each as its place among the entries, its row and its state.
-        let entries_of = entries.iter().enumerate().map(|(place, &(row, state))| (place, row as usize, state as usize));
-        let linear: Vec<(usize, usize, usize)> = entries_of
-            .filter(|&(_, row, state)| row < count && states.contains(&state) && is_linear(row))
-            .take(MOST)
+        let later = self.samples.windows(2).flat_map(move |pair| before(pair).into_iter().chain([pair[1].clone()]));
+        self.samples[..1].iter().cloned().chain(later)
+    }
+}
+
+impl<'a> TableReader<'a> {
+    /// Each table that is read along time, at the first such argument.
+    pub fn all(report: &'a Report<'a>) -> Vec<Self> {
+        let checked = report.model.checked();
+        let mut reads = checked.dataset.over_time.clone();
+        reads.sort_by_key(|read| read.0);
+        reads.dedup_by_key(|read| read.0);
+        let reader = |(table, argument): (u32, Id)| {
+            let (table, interpreter) = (table as usize, Interpreter::new(&checked.graph, &[argument]));
+            Self { name: &checked.graph.tables[table].name, report, table, argument, interpreter }
+        };
+        reads.into_iter().map(reader).collect()
+    }
+
+    pub fn unit(&self) -> Option<&'a str> {
+        self.report.model.checked().dataset.tables[self.table].unit.as_deref()
+    }
+
+    /// At a jump, the phase says which side is meant.
+    pub fn value(&mut self, At { time, phase }: At) -> f64 {
+        let graph = &self.report.model.checked().graph;
+        let mut argument = |time: f64| {
+            self.interpreter.run(graph, GraphPoint { time, phase, ..GraphPoint::default() });
+            self.interpreter.value(graph, self.argument)
+        };
+        let (table, side) = (&graph.tables[self.table], argument(phase));
+        table.lookup(table.locate(side), argument(time))
+    }
+
+    /// With both ends of each stretch between the model's jumps and the trajectory's samples.
+    pub fn curve(&mut self, trace: &Trace) -> Vec<Point> {
+        let mut times: Vec<f64> = trace
+            .samples
+            .iter()
+            .map(|sample| sample.at.time)
+            .chain(self.report.problem.jumps.iter().copied())
             .collect();
-        let mut bounds: Vec<Bound> = linear.iter().map(|&(.., state)| Bound { state, points: Vec::new() }).collect();
-        let mut out = vec![0.0; outputs.len() + entries.len()];
-        for sample in samples.iter().filter(|_| !linear.is_empty()) {
-            compiled.jacobian(function, sample.mode, sample.at, &sample.state, &mut out);
-            for (bound, &(place, row, state)) in bounds.iter_mut().zip(&linear) {
-                let level = sample.state[state] - out[row] / out[outputs.len() + place];
-                bound.points.push((sample.at.time, if level.is_finite() { level } else { f64::NAN }));
-            }
-        }
-        bounds
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        let ends =
+            times.array_windows().flat_map(|&[from, to]| [from, to].map(|time| At { time, phase: 0.5 * (from + to) }));
+        let mut points: Vec<Point> = ends.map(|at| (at.time, self.value(at))).collect();
+        points.dedup();
+        points
     }
 }

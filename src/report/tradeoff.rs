@@ -57,10 +57,17 @@ impl TradeoffReport<'_> {
         };
         let mut lines = vec![format!("{status}: the best cost found for each limit on the switches, in {duration}")];
         if let Some(relaxed) = self.tradeoff.relaxed_cost {
-            let reached = if last.gap().is_some_and(|gap| gap <= last.wanted_gap) { "reached" } else { "not reached" };
             let (relaxed, wanted) = (rounded(relaxed, 7), short(100.0 * last.wanted_gap));
-            lines.push(format!("Relaxed cost {relaxed}; the gap of {wanted}% asked for is {reached}."));
-            lines.push(verdict::LOCAL_BOUND.into());
+            lines.push(
+                match (last.gap().is_some_and(|gap| gap <= last.wanted_gap), verdict::restraints(&self.model.problem)) {
+                    (true, _) => format!("Relaxed cost {relaxed}; the gap of {wanted}% asked for is reached."),
+                    (false, Some(restraints)) => {
+                        format!("Relaxed cost {relaxed}; each gap includes what {restraints} cost.")
+                    }
+                    (false, None) => format!("Relaxed cost {relaxed}; the gap of {wanted}% asked for is not reached."),
+                },
+            );
+            lines.push(verdict::relaxation(&self.model.problem, false));
         }
         let words: String = lines.iter().flat_map(|line| wrapped(line, width)).map(|line| line + "\n").collect();
         format!("{words}\n{}", table(&rows, width))
@@ -104,7 +111,11 @@ impl TradeoffReport<'_> {
         };
         let rows: String = self.tradeoff.points.iter().map(row).collect();
         let figure = plot::tradeoff(&model_name(self.model), self.tradeoff);
-        let texts = [json::text(&self.document()), format!("switches,cost,gap,used\n{rows}"), figure.draw(true).svg];
+        let texts = [
+            json::text(&self.document()),
+            format!("switches,cost,gap,used\n{rows}"),
+            plot::draw(&figure, plot::Medium::File).svg,
+        ];
         Self::FILES.into_iter().zip(texts).collect()
     }
 }

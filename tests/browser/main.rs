@@ -80,6 +80,75 @@ fn a_report_is_quiet_offline_and_shows_values_on_hover() {
     }
 }
 
+/// The report of a given plan.
+fn simulated(folder: &Path, model: &str, plan: &str) -> PathBuf {
+    fs::write(folder.join("plan.csv"), plan).unwrap();
+    let mut msd = assert_cmd::Command::new(env!("CARGO_BIN_EXE_msd"));
+    let arguments = ["simulate", "-", "--schedule", "plan.csv", "--out", "."];
+    msd.current_dir(folder).args(arguments).write_stdin(model).assert().success();
+    folder.join("report.html")
+}
+
+/// The middle of a label in the first figure.
+fn place_of(browser: &mut Chromium, label: &str) -> [f64; 2] {
+    let text =
+        format!("[...document.querySelectorAll('svg text')].find((text) => text.textContent.trim() == '{label}')");
+    let middle = format!("(box => [box.x + box.width / 2, box.y + box.height / 2])({text}.getBoundingClientRect())");
+    serde_json::from_value(browser.evaluate(&middle)).unwrap()
+}
+
+fn read_at(browser: &mut Chromium, [x, y]: [f64; 2]) -> String {
+    browser.point_at(&x.into(), &y.into());
+    reading(browser)
+}
+
+fn ticks(browser: &mut Chromium) -> Vec<String> {
+    let texts = "[...document.querySelector('.ticks').querySelectorAll('text')].map((text) => text.textContent.trim())";
+    serde_json::from_value(browser.evaluate(texts)).unwrap()
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_drag_zooms_in_on_local_time_and_values_stay_under_the_pointer() {
+    let (mut browser, folder) = (Chromium::start(), tempfile::tempdir().unwrap());
+    let model = "start \"2026-06-01 00:00\" in \"Europe/Berlin\"\ntable price = hold([0, 7, 24], [3, 5, 5])\n\
+        state x = 0\nswitch pump in {0, 1}\nx' = pump\ncost price(t) * pump\nhorizon 24";
+    browser.open(&simulated(folder.path(), model, "start,pump\n0,0\n6.5,1\n8,0"), 1100);
+    let (whole, [_, lane]) = (ticks(&mut browser), place_of(&mut browser, "pump = 1"));
+    let [from, to] = ["06:00", "09:00"].map(|label| place_of(&mut browser, label)[0]);
+    browser.drag([from - 3.0, lane], [to + 3.0, lane]);
+    assert_eq!(ticks(&mut browser), ["06:00", "07:00", "08:00", "09:00"]);
+    let [six, seven, eight] = ["06:00", "07:00", "08:00"].map(|label| place_of(&mut browser, label)[0]);
+    let run =
+        "[...document.querySelectorAll('.moving rect[opacity=\"1\"]')].map((run) => run.getBoundingClientRect())[0]";
+    let ends: [f64; 2] = serde_json::from_value(browser.evaluate(&format!("[{run}.left, {run}.right]"))).unwrap();
+    assert!((ends[0] - 0.5 * (six + seven)).abs() < 2.0 && (ends[1] - eight).abs() < 2.0, "the run lies at {ends:?}");
+    assert_eq!(read_at(&mut browser, [seven, lane]), "Mon 1 Jun 07:00, t = 7\npump = 1\nprice = 5\nx = 0.5");
+    assert_eq!(browser.evaluate(CRAMPED), serde_json::json!([]));
+    browser.evaluate("document.querySelector('button[name=later]').click()");
+    assert_eq!(ticks(&mut browser), ["08:00", "09:00", "10:00"]);
+    browser.evaluate("document.querySelector('button[name=all]').click()");
+    assert_eq!(ticks(&mut browser), whole);
+    assert_eq!((browser.console().len(), browser.requests().len()), (0, 1));
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn among_a_hundred_lanes_the_one_under_the_pointer_is_read() {
+    let (mut browser, folder) = (Chromium::start(), tempfile::tempdir().unwrap());
+    let model = "state room[i in 1..100] = i\nswitch heater[i in 1..100] in {0, 1}\nroom' = heater\n\
+        require room <= 110\ncost room[1]\nhorizon 2";
+    let row = |cell: fn(u32) -> String| (1..=100).map(cell).collect::<Vec<String>>().join(",");
+    let plan = format!("start,{}\n0,{}", row(|room| format!("heater[{room}]")), row(|room| (room % 2).to_string()));
+    browser.open(&simulated(folder.path(), model, &plan), 1100);
+    for (lane, shown) in [("heater[7] = 1", "heater[7] = 1"), ("heater[8] = 1", "heater[8] = 0")] {
+        let [_, y] = place_of(&mut browser, lane);
+        assert_eq!(read_at(&mut browser, [600.0, y]).lines().last(), Some(shown));
+    }
+    assert_eq!(browser.evaluate(CRAMPED), serde_json::json!([]));
+    assert_eq!(browser.console(), [""; 0]);
+}
+
 #[test]
 #[ignore = "needs Chromium"]
 fn markup_in_a_model_and_its_name_stays_text() {

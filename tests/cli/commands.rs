@@ -68,7 +68,7 @@ fn a_dash_is_standard_input() {
     }
     folder.fed("check -", &TANK.replace("u - x", "u - y")).exits(1).complains("<stdin>:3:10");
     for both in ["simulate - --schedule -", "run - --initial -"] {
-        folder.fed(both, TANK).exits(2).complains("cannot both come from standard input");
+        folder.fed(both, TANK).exits(2).complains("can come from standard input");
     }
 }
 

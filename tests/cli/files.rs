@@ -2,9 +2,7 @@
 
 use std::fs;
 
-use serde_json::Value;
-
-use crate::support::{Folder, TANK, assert_close, csv_rows, number, svg_texts};
+use crate::support::{Folder, TANK, assert_close, csv_rows, svg_texts};
 
 const FILES: [&str; 5] = ["plot.svg", "report.html", "result.json", "schedule.csv", "trajectory.csv"];
 
@@ -58,10 +56,7 @@ fn names_like_the_fixed_columns_keep_columns_of_their_own() {
 fn the_plot_labels_its_states_modes_and_bounds() {
     let cases: [(&str, &[&str]); 3] = [
         ("double_tank", &["upper", "lower", "low", "high", "time"]),
-        (
-            "heat_pump",
-            &["room", "slab", "pump = 1", "Shaded: pump = 1. Dashed: a required bound. Diamond: a final requirement."],
-        ),
+        ("heat_pump", &["room", "slab", "pump = 1", "price", "outside"]),
         ("heated_rod", &["u", "u[1]", "u[40]", "left = 1", "middle = 1", "right = 1"]),
     ];
     for (model, labels) in cases {
@@ -70,6 +65,24 @@ fn the_plot_labels_its_states_modes_and_bounds() {
         let texts = svg_texts(&folder.read("out/plot.svg"));
         assert!(labels.iter().all(|label| texts.iter().any(|text| text == label)), "{texts:?}");
     }
+}
+
+#[test]
+fn data_stand_above_the_schedule_and_a_band_lies_between_its_bounds() {
+    let text = "table price = hold([0, 2, 4], [1, 3, 3])\nstate x = 0.5\nswitch u in {0, 1}\nx' = u - x\n\
+        require 0.2 <= x <= 0.8\ncost price(t) * u\nhorizon 4";
+    let folder = Folder::with_model(text);
+    folder.fed("simulate model.msd --schedule - --out out", "start,u\n0,1\n2,0").exits(3);
+    let svg = folder.read("out/plot.svg");
+    let drawing = roxmltree::Document::parse(&svg).unwrap();
+    let height = |label: &str| {
+        let text = drawing.descendants().find(|node| node.text().is_some_and(|text| text.trim() == label)).unwrap();
+        text.attribute("y").unwrap().parse::<f64>().unwrap()
+    };
+    assert!(height("price") < height("u = 1") && height("u = 1") < height("x"));
+    let band = drawing.descendants().find(|node| node.has_tag_name("polygon")).unwrap().attribute("points").unwrap();
+    let corners = band.split_whitespace().map(|corner| corner.split_once(',').unwrap().1.parse::<f64>().unwrap());
+    assert_eq!(Vec::from_iter(corners), ["0.2", "0.2", "0.8", "0.8"].map(height));
 }
 
 #[test]
@@ -156,19 +169,6 @@ fn a_failed_run_leaves_earlier_results_whole() {
     folder.fed("run - --out out", &TANK.replace("u - x", "1 + u + x^2")).exits(3);
     folder.msd("run missing.msd --out out").exits(1);
     assert_eq!(folder.contents("out"), before);
-}
-
-/// A limit on a file's size fails the write as a full disk does, and needs no root.
-#[cfg(unix)]
-#[test]
-fn a_write_that_fails_half_way_leaves_earlier_results_whole() {
-    let folder = used_folder();
-    let before = folder.contents("out");
-    let ran = folder.shell("trap '' XFSZ; ulimit -f 40; \"$MSD\" run model.msd --out out --json");
-    let result: Value = ran.exits(1).complains("cannot write `out/").complains("free some space").json();
-    assert_eq!(folder.contents("out"), before);
-    assert_eq!(result["status"], "failed");
-    assert!(number(&result["cost"]) > 0.0, "what was found is still printed");
 }
 
 #[test]

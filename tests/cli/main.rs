@@ -2,10 +2,15 @@
 
 mod support;
 
+mod clock;
 mod commands;
+mod decisions;
 mod failures;
 mod files;
+mod plants;
 mod schedules;
+#[cfg(unix)]
+mod sparing;
 mod stored;
 mod summary;
 #[cfg(target_os = "linux")]

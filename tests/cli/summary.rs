@@ -43,9 +43,11 @@ fn the_gap_is_worded_with_care() {
         Folder::with_model(&format!("{TANK}{extra}")).msd(&format!("run model.msd {flags}")).exits(0)
     };
     run("", "").prints("within the 0.1% asked for").prints("a lower bound only where the relaxed optimum is global");
-    run("max_switches 1", "").prints("The 0.1% asked for is not reached").prints("drops the switching rules");
+    let ruled =
+        run("max_switches 1", "").prints("the switching rules cost at most").prints("drops the switching rules");
+    assert!(!ruled.stdout.contains("not reached"), "no schedule could reach it");
     run("", "--gap 0").prints("stalled").prints("the 0% asked for is not reached").complains("gap-not-reached");
-    run("", "--set x=0.5").prints("The relaxed cost is about zero");
+    run("", "--set x=0.5").prints("The relaxed cost is zero to within rounding");
     assert!(!run("", "--method armijo --iterations 3").prints("D = -").stdout.contains("gap"));
 }
 

@@ -1,7 +1,7 @@
 //! Colour, the progress line and Ctrl-C, on a terminal that util-linux's `script` provides.
 
 use std::io::{Read, Write};
-use std::process::{Command, Stdio};
+use std::process::{ChildStdin, Command, Stdio};
 
 use serde_json::Value;
 
@@ -14,18 +14,25 @@ fn on_terminal(folder: &Folder, line: &str) -> Command {
     script
 }
 
-/// Presses Ctrl-C once the progress line shows.
-fn interrupt(folder: &Folder, arguments: &str) -> Ran {
-    let mut script = on_terminal(folder, &format!("stty cols 100; exec \"$MSD\" {arguments}")).spawn().unwrap();
+const SOLVING: &str = "Ctrl-C keeps the best so far";
+
+/// Acts once the progress line shows these words. The file `pid` has the process's number.
+fn once_shown(folder: &Folder, arguments: &str, words: &str, act: impl FnOnce(&mut ChildStdin)) -> Ran {
+    let line = format!("stty cols 100; echo $$ >pid; exec \"$MSD\" {arguments}");
+    let mut script = on_terminal(folder, &line).spawn().unwrap();
     let (mut keyboard, mut screen) = (script.stdin.take().unwrap(), script.stdout.take().unwrap());
     let (mut seen, mut byte) = (Vec::new(), [0]);
-    while !seen.ends_with(b"Ctrl-C keeps the best so far") {
+    while !seen.ends_with(words.as_bytes()) {
         assert_eq!(screen.read(&mut byte).unwrap(), 1, "no progress line in: {}", String::from_utf8_lossy(&seen));
         seen.extend(byte);
     }
-    keyboard.write_all(b"\x03").unwrap();
+    act(&mut keyboard);
     script.stdout = Some(screen);
     script.wait_with_output().unwrap().into()
+}
+
+fn interrupt(folder: &Folder, arguments: &str) -> Ran {
+    once_shown(folder, arguments, SOLVING, |keyboard| keyboard.write_all(b"\x03").unwrap())
 }
 
 #[test]
@@ -70,6 +77,25 @@ fn ctrl_c_gives_the_best_valid_schedule_so_far() {
         let again = folder.msd("simulate double_tank.msd --schedule out/schedule.csv --json").exits(0).json();
         assert_eq!(again["cost"], result["cost"]);
     }
+}
+
+/// `timeout` signals a process and then its group.
+#[test]
+fn two_signals_within_a_moment_count_as_one() {
+    let folder = Folder::with_example("double_tank");
+    let line = "run double_tank.msd --step 1e-4 --method armijo --iterations 100000";
+    let ran = once_shown(&folder, line, SOLVING, |_| {
+        folder.shell("kill -INT $(cat pid); sleep 0.02; kill -INT $(cat pid) || true").exits(0);
+    });
+    ran.exits(130).prints("This is the best valid schedule found so far.");
+}
+
+#[test]
+fn a_slow_stage_before_the_solve_shows_progress() {
+    let folder = Folder::with_model(&format!("{TANK}table p = hold(\"slow.csv\", 1, 2)\ncost p(t) * u"));
+    folder.shell("mkfifo slow.csv").exits(0);
+    let feed = |_: &mut ChildStdin| folder.write("slow.csv", "0,1\n4,1");
+    once_shown(&folder, "check model.msd", "reading the model", feed).exits(0).prints("table p: 2 rows");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Where a value lies along an axis, and which values get a tick.
 
 use crate::diagnostic::rounded;
+use crate::input::{Clock, DAY, HOUR};
 
 #[derive(Clone, Copy)]
 pub struct Axis {
@@ -49,6 +50,39 @@ impl Axis {
 
     pub fn is_logarithmic(&self) -> bool {
         self.scale == Scale::Logarithmic
+    }
+
+    pub fn ends(&self) -> (f64, f64) {
+        (self.low, self.high)
+    }
+
+    /// As [`Self::ticks`], at round local times. Midnight has its date.
+    pub fn clock_ticks(&self, clock: &Clock, most: usize) -> Vec<(f64, String)> {
+        let rough = self.high * clock.unit / most as f64;
+        let sixtieths =
+            [1.0, 60.0].into_iter().flat_map(|unit| [1.0, 2.0, 5.0, 10.0, 15.0, 30.0].map(|count| count * unit));
+        let hours = [1.0, 2.0, 3.0, 6.0, 12.0].map(|hours| hours * HOUR);
+        let days = [1.0, 2.0, 4.0]
+            .into_iter()
+            .chain((0..20).map(|doublings| f64::from(7 << doublings)))
+            .map(|days| days * DAY);
+        // Steps of a fraction of a second, or of millennia, are better read as plain numbers.
+        let Some(step) =
+            sixtieths.chain(hours).chain(days).find(|&step| step >= 0.95 * rough).filter(|_| rough > 0.005)
+        else {
+            return self.ticks(most);
+        };
+        let label = |time: f64, is_midnight: bool| {
+            let format = match step {
+                _ if step > 30.0 * DAY => "%Y-%m-%d",
+                _ if is_midnight => "%a %-d %b",
+                ..60.0 => "%H:%M:%S",
+                _ => "%H:%M",
+            };
+            clock.formatted(time, format, 1.0)
+        };
+        let ticks = clock.round_times(self.high, step).into_iter();
+        ticks.map(|(time, is_midnight)| (self.fraction(time), label(time, is_midnight))).collect()
     }
 
     /// From 0 to 1.
