@@ -5,7 +5,7 @@ use std::fmt;
 use csv::StringRecord;
 
 use super::number::{is_no_reading, read_cell, read_quantity};
-use super::records::{clean, filled_width, key, reader};
+use super::records::{clean, filled_width, key, reader, start_of};
 use super::stamp::read_stamp;
 
 /// How many rows of titles and notes may stand above the header.
@@ -98,7 +98,9 @@ fn by_data(text: &str, wanted: &[Selector]) -> Option<Header> {
         };
         let first = (0..records.len()).filter(is_data).find(|row| !is_headed(row))?;
         let is_header = |record: &&StringRecord| filled_width(record) >= filled_width(&records[first]);
-        let above = records[..first].iter().rev().take_while(is_header).take(2).last();
+        // A row of units stands right under the names, with no empty line between them.
+        let is_apart = first > 0 && text.as_bytes().get(start_of(&records[first - 1])) == Some(&b'\n');
+        let above = records[..first].iter().rev().take_while(is_header).take(if is_apart { 1 } else { 2 }).last();
         let (record, has_names) = (above.unwrap_or(&records[first]).clone(), above.is_some());
         let is_complete = places.iter().all(|&place| place < record.len());
         Some((score, Header { separator, rows: first, record, has_names, is_complete }))

@@ -134,7 +134,7 @@ impl Chart<'_> {
     /// A state is two lines high. Like ones show as their greatest and their least.
     fn curve(&mut self, trace: &Trace, group: &Range<usize>) {
         let (problem, name) = (self.report.problem, group_name(self.report.names(), group));
-        let (range, mut inputs) = (trace.range(group.clone()), vec![0.0; problem.inputs.len()]);
+        let (range, mut inputs) = (trace.range(self.report, group.clone()), vec![0.0; problem.inputs.len()]);
         let first_input = group.start.checked_sub(problem.input_range().start);
         let mut extremes = |time: f64| {
             self.report.outcome.plan.inputs.write(time, time, &mut inputs);

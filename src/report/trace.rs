@@ -33,9 +33,14 @@ impl Trace {
         })
     }
 
-    /// The least and the greatest value of some states.
-    pub fn range(&self, states: Range<usize>) -> (f64, f64) {
-        let values = self.samples.iter().flat_map(|sample| &sample.state[states.clone()]);
+    /// The least and the greatest value of some states or inputs. An input may reach its own just before a jump.
+    pub fn range(&self, report: &Report, places: Range<usize>) -> (f64, f64) {
+        let (inputs, first) =
+            (&report.outcome.plan.inputs, places.start.checked_sub(report.problem.input_range().start));
+        let points =
+            first.into_iter().flat_map(|first| (0..inputs.times.len()).map(move |point| &inputs.row(point)[first..]));
+        let rows = self.samples.iter().map(|sample| &sample.state[places.start..]).chain(points);
+        let values = rows.flat_map(|row| &row[..places.len()]);
         values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &value| (low.min(value), high.max(value)))
     }
 

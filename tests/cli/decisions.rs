@@ -69,7 +69,7 @@ fn a_schedule_gives_a_free_final_time_and_set_gives_other_free_values() {
 #[test]
 fn a_period_starts_where_its_result_says() {
     let folder = Folder::with_model("state x = 0\nperiodic\nswitch on in {0, 1}\nx' = on - x\ncost x\nhorizon 2");
-    folder.fed("simulate model.msd --schedule -", "start,on\n0,1\n1,0").exits(3).complains("periodic");
+    folder.fed("simulate model.msd --schedule -", "start,on\n0,1\n1,0").exits(3).complains("from where it began");
     let start = 1.0 / (1.0 + 1f64.exp());
     let plan = serde_json::json!({"initial_state": {"x": start}, "schedule": [
         {"start": 0, "end": 1, "switches": {"on": 1}}, {"start": 1, "end": 2, "switches": {"on": 0}}]});

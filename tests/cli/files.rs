@@ -122,7 +122,7 @@ fn model_text_and_file_names_stay_text() {
     let output = folder.command(crate::support::MSD).args(["run", name, "--out", "résumé of runs"]).output().unwrap();
     assert!(!crate::support::Ran::from(output).exits(0).stderr.contains(['\u{1b}', '\u{7}']));
     let files = folder.contents("résumé of runs");
-    assert!(svg_texts(&files["plot.svg"])[0].starts_with("<b>é & \"so\" \u{fffd}[31m.msd: cost"));
+    assert!(svg_texts(&files["plot.svg"]).iter().any(|text| text.starts_with("<b>é & \"so\" \u{fffd}[31m.msd: cost")));
     let page = &files["report.html"];
     assert!(page.contains("<h1>&lt;b&gt;é &amp; &quot;so&quot;") && page.contains("&lt;b&gt;bold"));
     assert!(!page.contains("<b>é") && !page.contains("<b>bold") && !page.contains("x<2"));

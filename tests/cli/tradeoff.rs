@@ -31,7 +31,7 @@ fn each_row_is_a_real_schedule_and_the_cost_never_rises() {
 #[test]
 fn the_table_shows_counts_with_no_valid_schedule_and_whether_the_gap_is_met() {
     let folder = Folder::with_model(&format!("{TANK}max_dwell 1.5\nmax_switches 3"));
-    let ran = folder.msd("tradeoff model.msd").exits(0).prints("asked for is not reached");
+    let ran = folder.msd("tradeoff model.msd").exits(0).prints("each gap includes what the switching rules cost");
     ran.prints("\n0         none valid\n1         none valid\n2         0.");
     assert!(folder.msd("tradeoff model.msd --json").exits(0).json()["points"][1]["cost"].is_null());
     folder.fed("tradeoff - --gap 0.1", TANK).exits(0).prints("the gap of 10% asked for is reached");

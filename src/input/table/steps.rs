@@ -27,7 +27,8 @@ pub fn odd_steps(times: &[f64]) -> usize {
 pub fn holes(times: &[f64]) -> Vec<usize> {
     let steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let beside = |row: usize| [row.wrapping_sub(1), row + 1].into_iter().filter_map(|other| steps.get(other).copied());
-    let stands_alone = |&row: &usize| !beside(row).any(|other| is_alike(other, steps[row]));
+    let usual = usual_step(times);
+    let stands_alone = |&row: &usize| !beside(row).chain(usual).any(|other| is_alike(other, steps[row]));
     let alone: Vec<usize> = (0..steps.len()).filter(stands_alone).collect();
     if 4 * alone.len() > steps.len() {
         return Vec::new();
@@ -59,6 +60,7 @@ mod tests {
         assert_eq!(holes(&[0.0, 4.0, 8.0, 12.0, 13.0, 14.0, 15.0]), [0; 0]);
         assert_eq!(holes(&[0.0, 6.0, 17.0, 22.0, 24.0]), [0; 0]);
         assert_eq!(holes(&[0.0, 1.0, 2.0, 4.0, 5.0, 6.0]), [2]);
+        assert_eq!(holes(&[0.0, 1.0, 3.0, 4.0, 5.0]), [1]);
     }
 
     #[test]

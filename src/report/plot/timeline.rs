@@ -143,7 +143,7 @@ impl Parts<'_> {
             let time = |column: usize| (column as f64 + 0.5) / MAP_COLUMNS as f64 * self.report.problem.horizon;
             let row =
                 |&place: &usize| (0..MAP_COLUMNS).map(|column| self.trace.value_at(time(column), place)).collect();
-            let (range, cells) = (self.trace.range(group.clone()), drawn.iter().map(row).collect());
+            let (range, cells) = (self.trace.range(self.report, group.clone()), drawn.iter().map(row).collect());
             return Panel::Map(Map { label, range, cells, rows: self.rows(&drawn) });
         }
         label.extend((group.len() > 1).then(|| format!(" ({} entries)", group.len())));
