@@ -84,6 +84,15 @@ impl Expander<'_> {
         }
     }
 
+    /// `t` as a comparison reads it. None in a later plan, whose ends touch a window by chance and not by mistake.
+    fn written_clock(&mut self) -> Option<Id> {
+        let phase = self.graph.input(Input::Phase);
+        match self.running.nodes {
+            None => Some(phase),
+            Some((now, _)) => (self.graph.known(now) == Some(0.0)).then(|| self.graph.binary(Binary::Add, phase, now)),
+        }
+    }
+
     /// The first comparison that sets one instant of `root` apart, and that instant.
     fn find_instant(
         &mut self,
@@ -106,6 +115,7 @@ impl Expander<'_> {
                 (_, operands) => turning.extend(operands.map(|_| id)),
             }
         }
+        let clock = self.written_clock();
         let graph = &self.graph;
         let mut readings = FxHashMap::default();
         let (modes, variables) = (&problem.modes, variables_of(graph, root).0);
@@ -126,7 +136,7 @@ impl Expander<'_> {
                     return None;
                 }
                 read(graph, &nodes, &controls, time, problem.resolution(), &mut readings);
-                if let Some(culprit) = culprit(graph, &nodes, &readings, role, time, problem) {
+                if let Some(culprit) = culprit(graph, &nodes, &readings, role, time, clock, problem) {
                     return Some((culprit, time));
                 }
             }
@@ -198,6 +208,7 @@ fn culprit(
     readings: &FxHashMap<Id, Reading>,
     role: Role,
     time: f64,
+    clock: Option<Id>,
     problem: &Problem,
 ) -> Option<Id> {
     let root = readings[nodes.last()?];
@@ -213,8 +224,7 @@ fn culprit(
             0.0 => root.sides[1] == f64::NEG_INFINITY && root.at > root.sides[1],
             _ => time == longest(problem) && root.at > root.sides[0],
         };
-        let is_direct =
-            |id: &Id| graph.node(*id).operands().iter().any(|&id| graph.node(id) == Node::Input(Input::Phase));
+        let is_direct = |id: &Id| graph.node(*id).operands().iter().any(|&id| Some(id) == clock);
         return tied.find(is_direct).filter(|_| is_bound && is_cut);
     }
     let is_truth =

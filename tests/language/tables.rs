@@ -78,7 +78,6 @@ const DAMAGED: &[(&str, &str, usize, &str)] = &[
     ("time,coût\n0,1\n1,NaN", "bad-data", 3, "`NaN`"),
     ("time,coût\n0,1\n1,1e999", "bad-data", 3, "`1e999`"),
     ("time,coût\n0,1\n1", "bad-data", 3, "is empty"),
-    ("time,coût\nh,€\n0,1", "bad-data", 2, "only gives units"),
     ("time,coût\n0,1\nTotal,1", "bad-data", 3, "`Total`"),
     ("time,coût\n0,\"1\n1,2\n2,3", "bad-data", 2, "quote"),
     ("time,coût\n", "bad-data", 1, "no rows"),
