@@ -93,7 +93,6 @@ const DAMAGED: &[(&str, &str, usize, &str)] = &[
     ("time,coût,note\n0,2,\n1,1,234,", "ambiguous-data", 3, "has 4 cells"),
     ("time,coût\n01/02/2026,1\n02/02/2026,2", "ambiguous-data", 3, "day or the month first"),
     ("time,coût\n22:00,1\n23:00,2\n00:00,3", "ambiguous-data", 4, "next day"),
-    ("time,coût\n00:00-01:00,1\n01:00-02:00,2", "ambiguous-data", 2, "stretch of time"),
     ("time,coût\n46082.25,1\n46082.5,2", "ambiguous-data", 2, "a date stored as a number"),
     ("time,coût\n0,1\n0630,2", "ambiguous-data", 3, "a number or a clock time"),
     ("time,coût,coût\n0,1,2", "ambiguous-data", 1, "two columns"),

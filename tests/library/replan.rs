@@ -100,6 +100,12 @@ fn time_runs_on_in_tables_formulas_and_windows_and_nothing_is_compiled() {
 }
 
 #[test]
+fn a_window_may_touch_the_end_of_a_later_plan() {
+    let plan = solved(&format!("{PUMP}require t < 8 or x >= 0.5"));
+    assert!(plan.replan(2.0, &[1.0], &[]).unwrap().is_valid());
+}
+
+#[test]
 fn new_rows_count_from_now_only_where_the_table_is_read_at_t() {
     let text = "table price = hold([0, 100], [-1, -1])\ntable gain = linear([0, 100], [1, 1])\nstate x = 0\n\
         switch pump in {0, 1}\nx' = pump\ncost pump * price(t)\nfinal cost gain(x) / 1000\nhorizon 6";
