@@ -10,6 +10,8 @@ use crate::system::{Breach, Failure, Finding, Margin, Modes, Problem, Requiremen
 
 /// Breaches listed for one rule.
 const LISTED: usize = 10;
+/// A free value is on a bound within this share of its range.
+const ON_BOUND: f64 = 1e-5;
 
 pub struct Findings<'a> {
     /// None for a system written in Rust.
@@ -109,8 +111,16 @@ impl Findings<'_> {
                     "loosen it or the switching rules, strengthen the equipment, or make it a cost, as in `cost 100 * max(20 - room, 0)^2`",
                 ),
             };
-            found.push(Diagnostic::new(Code::RequirementBroken, message).at(requirement.span, label).advise(help));
+            let is_balance =
+                requirement.is_equality && self.problem.path.iter().any(|path| path.span == requirement.span);
+            found.push(match is_balance && was_searched && !outcome.was_cut_short {
+                true => Diagnostic::new(Code::BalanceBroken, message)
+                    .at(requirement.span, "no inputs that were found keep this balance")
+                    .advise("widen the inputs' bounds, or add an input for what is left over and give it a high cost"),
+                false => Diagnostic::new(Code::RequirementBroken, message).at(requirement.span, label).advise(help),
+            });
         }
+        found.extend(self.of_decisions(outcome, was_searched));
         if let Some(uncertainty) = simulation.uncertainty {
             let message = format!(
                 "the cost is uncertain by {} or more, since the system amplifies rounding errors",
@@ -121,15 +131,63 @@ impl Findings<'_> {
             );
         }
         if let Some(gap) = outcome.gap().filter(|_| outcome.status == Status::Stalled) {
-            let message = format!(
-                "the cost is {}% above the relaxed cost, and {}% was asked for",
-                rounded(100.0 * gap, 3),
-                short(100.0 * outcome.wanted_gap)
-            );
             let shortfall = outcome.shortfall.as_ref().unwrap_or(&Shortfall::Slight);
+            let (gap, wanted) = (rounded(100.0 * gap, 3), short(100.0 * outcome.wanted_gap));
+            let message = match shortfall {
+                Shortfall::Unresolved => {
+                    format!("the horizon holds too much detail to find the relaxed cost to the {wanted}% asked for")
+                }
+                _ => format!("the cost is {gap}% above the relaxed cost, and {wanted}% was asked for"),
+            };
             found.push(self.with_cause(Diagnostic::new(Code::GapNotReached, message), shortfall));
         }
         self.attached(found)
+    }
+
+    /// A period that does not close, bounds that are broken, and free values that end on one.
+    fn of_decisions(&self, Outcome { plan, simulation, .. }: &Outcome, was_searched: bool) -> Vec<Diagnostic> {
+        let (problem, mut found) = (self.problem, Vec::new());
+        let drifts = problem.periodic().iter().zip(&simulation.period).filter(|(_, margin)| !margin.is_met());
+        let worst = drifts.max_by(|a, b| a.1.relative_excess().total_cmp(&b.1.relative_excess()));
+        if let Some(((&state, margin), period)) = worst.zip(problem.period.as_ref()) {
+            let message = format!("{} ends {} from where it began", self.state(state), rounded(margin.excess, 4));
+            found.push(Diagnostic::new(Code::RequirementBroken, message).at(period.span, "the period does not close").advise(match was_searched {
+                true => "loosen the rules or the requirements, or name only the states that can return: not a total that only grows",
+                false => "give the state that the period starts from, as the `result.json` of a run does",
+            }));
+        }
+        for (decision, margin) in
+            problem.free.iter().chain(&problem.inputs).zip(&simulation.bounds).filter(|(_, margin)| !margin.is_met())
+        {
+            let message = format!(
+                "`{}` leaves its bounds by {} at t = {}",
+                decision.name,
+                rounded(margin.excess, 4),
+                short(margin.time)
+            );
+            found.push(
+                Diagnostic::new(Code::RequirementBroken, message)
+                    .at(decision.span, "these bounds")
+                    .advise("change its values, or the bounds"),
+            );
+        }
+        for (free, &value) in problem
+            .free
+            .iter()
+            .zip(&plan.initial_state[problem.free_range()])
+            .filter(|_| was_searched && simulation.is_valid())
+        {
+            let size = Some(free.upper - free.lower).filter(|range| range.is_finite()).unwrap_or(value.abs().max(1.0));
+            let mut sides = [("lower", free.lower), ("upper", free.upper)].into_iter().filter(|_| size > 0.0);
+            if let Some((side, bound)) = sides.find(|(_, bound)| (value - bound).abs() <= ON_BOUND * size) {
+                let on_bound = Diagnostic::new(
+                    Code::OnBound,
+                    format!("`{}` ends on its {side} bound, {}", free.name, short(bound)),
+                );
+                found.push(on_bound.at(free.span, "this range").advise("a wider range may give a lower cost"));
+            }
+        }
+        found
     }
 
     fn of_proof(&self, proof: &Proof) -> Diagnostic {
@@ -170,6 +228,7 @@ impl Findings<'_> {
             Shortfall::Ripple => missed.advise(
                 "only faster switching would come closer; state what the equipment allows with `min_dwell` or `switch_cost`, or give a wider `--gap`",
             ),
+            Shortfall::Unresolved => missed.advise("the schedule is valid and its cost verified; shorten the horizon, and re-plan as the plant runs"),
             Shortfall::Wide => missed.advise(
                 "the schedule is valid, but far from the best; if the system is unstable, shorten the horizon, or else give a start with `--initial`",
             ),
@@ -258,6 +317,16 @@ impl Findings<'_> {
                     rounded(1.01 * horizon / most as f64, 3)
                 ))
             }
+            &Refusal::Unbounded(entry) => {
+                let mut decisions = self.problem.free.iter().chain(&self.problem.inputs);
+                let unbounded = Diagnostic::new(Code::Unbounded, "the cost falls without bound");
+                (decisions.nth(entry - self.problem.true_states()).into_iter())
+                    .fold(unbounded, |unbounded, found| unbounded.at(found.span, format!("as `{}` grows ever larger", found.name)))
+                    .advise("give it bounds, as in `in [-1, 1]`, or a cost that grows faster, such as its square")
+            }
+            &Refusal::Unlisted(span) => Diagnostic::new(Code::TooLarge, "these switches meet in too many combinations for this method")
+                .at(span, "they meet here")
+                .advise("keep the model linear but for `max`, `min` and `abs`, with a fixed horizon, and use `msd run` with the default method"),
             Refusal::DerivativesTooLarge => {
                 Diagnostic::new(Code::TooLarge, "this model's second derivatives are too large for the default method")
                     .advise("use fewer states, or `--method armijo`, which needs only the costate")

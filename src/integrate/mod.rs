@@ -1,8 +1,27 @@
-//! Steps through time: the optimiser's fixed steps with their derivatives, and the verifying simulation.
+//! Steps through time: the optimiser's steps with their derivatives, and the verifying simulation. Nothing here knows
+//! an optimiser.
 
+mod blend;
+mod explicit;
 mod implicit;
+mod kinks;
+mod mesh;
+mod ode;
+mod scheme;
+mod sensitivity;
 mod simulate;
-mod sweep;
+mod step_size;
+mod stepper;
+mod tangent;
+mod trajectory;
 
+pub use blend::{Blend, Field, Point};
+pub use kinks::Crossing;
+pub use mesh::{Mesh, MeshError, breaks, cell_edges};
+pub use ode::{Counter, Ode};
+pub use scheme::Step;
+pub use sensitivity::Sensitivity;
 pub use simulate::{hermite_peak, simulate, simulate_while};
-pub use sweep::{Field, LANES, Stepper};
+pub use step_size::Accuracy;
+pub use stepper::Stepper;
+pub use trajectory::Trajectory;

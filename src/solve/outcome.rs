@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Relaxation, Shortfall};
+use super::relaxation::Relaxation;
 use crate::diagnostic::Span;
+use crate::integrate::MeshError;
 use crate::system::{Failure, Plan, Simulation};
 
 /// Why the solver stopped. With every status but `Infeasible` the schedule is valid.
@@ -65,6 +66,21 @@ pub struct Work {
     pub newton_iterations: usize,
 }
 
+/// Why a valid schedule misses the gap.
+#[derive(Clone, Debug)]
+pub enum Shortfall {
+    /// The miss is small, and has no known cause.
+    Slight,
+    /// The excess falls with more switches, and the gap would take more than are allowed.
+    Ripple,
+    /// The miss is large, and has no known cause.
+    Wide,
+    /// The relaxed cost is not known as closely as the gap asks.
+    Unresolved,
+    /// A schedule that follows the relaxation cannot be simulated.
+    Obstacle(Failure),
+}
+
 /// Why no valid schedule exists.
 #[derive(Clone, Debug)]
 pub enum Proof {
@@ -85,7 +101,7 @@ pub struct Outcome {
     pub relaxed_cost: Option<f64>,
     /// A cost that no valid schedule can beat, where that is proved.
     pub lower_bound: Option<f64>,
-    /// What the gap is a fraction of: the size of the relaxed cost, unless that is about zero.
+    /// What the gap is a fraction of: the size of the relaxed cost, unless that is zero.
     pub gap_scale: Option<f64>,
     /// The gap that was asked for.
     pub wanted_gap: f64,
@@ -163,6 +179,19 @@ pub enum Refusal {
     /// The step that was asked for blows up, though the system does not.
     UnstableStep(f64),
     DerivativesTooLarge,
+    /// The cost falls without bound as this free value or input grows. It is a place in the state.
+    Unbounded(usize),
+    /// These switches meet nonlinearly in more combinations than can be listed.
+    Unlisted(Span),
+}
+
+impl From<MeshError> for Refusal {
+    fn from(error: MeshError) -> Self {
+        match error {
+            MeshError::TooManySteps(step) => Self::TooManySteps(step),
+            MeshError::Stiff(step) => Self::Stiff(step),
+        }
+    }
 }
 
 impl From<Failure> for Refusal {

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use super::outcome::{Progress, Status};
-use super::relax::Relaxation;
+use super::relaxation::Relaxation;
 use crate::settings::Settings;
 use crate::system::{Dynamics, Plan, Problem};
 

@@ -1,176 +1,142 @@
-//! One solve in progress: the problem, the clock, the history and the counts of work.
+//! One solve in progress: the equations as the optimiser sees them, the clock, the history and the counts of work.
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon::ThreadPool;
 
-use super::blend::Flow;
 use super::insertion::InsertionGradient;
-use super::mesh::Mesh;
-pub use super::request::Request;
+use super::outcome::{Outcome, Progress, Status, Work};
+use super::relaxation::Relaxation;
+use super::request::Request;
 use super::threads::{self, Crew};
-use super::trajectory::Trajectory;
-use super::{Outcome, Progress, Relaxation, Status, Work};
-use crate::integrate::{Stepper, simulate};
-use crate::settings::Method;
-use crate::system::{At, Dynamics, Failure, Integrator, Mode, Problem, Simulation, Sparse, Timeline};
+use super::transcribe::OWN_INPUTS;
+use crate::integrate::{Counter, Mesh, Ode, Trajectory, simulate};
+use crate::optimise::{Ending, Goal, Program, Sqp};
+use crate::settings::{Method, Settings};
+use crate::system::{Dynamics, Failure, Integrator, Plan, Problem, Simulation};
 
+pub const DEFAULT_GAP: f64 = 1e-3;
 /// For the report, the insertion gradient is sampled about this often. A warm solve has no report, and saves the time.
 const GRADIENT_SAMPLES: usize = 300;
-
 /// A small model's solve stays on one thread for this long: most end sooner than another thread would be of use.
 const ALONE: Duration = Duration::from_millis(5);
-const SMALL_WIDTH: usize = 12;
+/// The longest extended state of a small model.
+pub const SMALL_WIDTH: usize = 12;
 
+#[derive(Clone, Copy)]
 pub struct Task<'a> {
-    request: Request<'a>,
-    pub start: Option<&'a Timeline>,
-    pub integrator: Integrator,
+    pub ode: Ode<'a>,
+    pub settings: &'a Settings,
     pub gap: f64,
-    /// What `dynamics` has its corners softened by. Empty where it is `exact`.
-    pub widths: &'a [f64],
-    exact: &'a dyn Dynamics,
-    started: Instant,
-    shared: Arc<Shared>,
+    /// The caller's plan, or else the problem's own initial schedule.
+    pub start: Option<&'a Plan>,
+    /// An earlier relaxation, and the time that has passed since.
+    pub warm: Option<(&'a Relaxation, f64)>,
+    /// Its equations and its problem are the exact ones, by which plans are verified.
+    pub request: Request<'a>,
+    ledger: &'a Ledger,
 }
 
-/// What a task has in common with its softened copies.
-#[derive(Default)]
-struct Shared {
+/// What all copies of a task have in common.
+struct Ledger {
+    started: Instant,
     history: Mutex<Vec<Progress>>,
-    counts: [AtomicUsize; 3],
+    counter: Counter,
     pool: OnceLock<Option<ThreadPool>>,
 }
 
 impl<'a> std::ops::Deref for Task<'a> {
-    type Target = Request<'a>;
+    type Target = Ode<'a>;
 
-    fn deref(&self) -> &Request<'a> {
-        &self.request
+    fn deref(&self) -> &Ode<'a> {
+        &self.ode
     }
 }
 
+/// The problem with at least one group, and with only one where each mode can then have inputs of its own.
+fn regrouped(problem: &Problem) -> Cow<'_, Problem> {
+    let (groups, has_own_inputs) =
+        (problem.modes.groups.len(), !problem.inputs.is_empty() && problem.modes.count() <= OWN_INPUTS);
+    if groups == 1 || groups > 1 && !has_own_inputs {
+        return Cow::Borrowed(problem);
+    }
+    let mut problem = problem.clone();
+    problem.modes.form_one_group(problem.longest_horizon.unwrap_or(problem.horizon));
+    problem.path.iter_mut().filter(|found| !found.groups.is_empty()).for_each(|found| found.groups = vec![0]);
+    Cow::Owned(problem)
+}
+
 impl<'a> Task<'a> {
-    pub fn new(request: Request<'a>) -> Self {
-        Self {
-            request,
-            start: request.start.map(|plan| &plan.schedule).or(request.problem.initial_schedule.as_ref()),
-            integrator: request.settings.integrator.unwrap_or(Integrator::Rk4),
-            gap: request.settings.gap.unwrap_or(1e-3),
-            started: Instant::now(),
+    pub fn run<T>(request: Request, started: Instant, work: impl FnOnce(&Task) -> T) -> T {
+        let ledger = &Ledger { started, history: Mutex::default(), counter: Counter::default(), pool: OnceLock::new() };
+        let (problem, settings) = (&*regrouped(request.problem), request.settings);
+        let own_start = problem.initial_schedule.clone().map(|schedule| problem.plan(schedule));
+        let ode = Ode {
+            dynamics: request.dynamics,
+            problem,
+            integrator: settings.integrator.unwrap_or(Integrator::Rk4),
+            step: settings.step,
             widths: &[],
-            exact: request.dynamics,
-            shared: Arc::default(),
-        }
-    }
-
-    /// Does `work` on the system with its corners softened by `widths`. Verification stays exact.
-    pub fn softened<T>(&self, widths: &[f64], warm: Option<(&Relaxation, f64)>, work: impl FnOnce(&Task) -> T) -> T {
-        let soft = self.exact.softened(widths);
-        let request = Request { dynamics: soft.as_deref().unwrap_or(self.exact), warm, ..self.request };
-        work(&Task { request, widths, shared: self.shared.clone(), ..*self })
-    }
-
-    /// Does `work` on the system as the search sees it: softened by `widths`, and with no jump in a requirement.
-    pub fn for_search<T>(&self, widths: &[f64], work: impl FnOnce(&Task) -> T) -> T {
-        self.softened(widths, self.warm, |task| match task.dynamics.with_continuous_zones() {
-            Some(continuous) => task.on(&*continuous, work),
-            None => work(task),
-        })
+            compiles_costates: problem.has_rules() || settings.method == Some(Method::Armijo),
+            counter: &ledger.counter,
+        };
+        let (gap, start) = (settings.gap.unwrap_or(DEFAULT_GAP), request.start.or(own_start.as_ref()));
+        work(&Task { ode, settings, gap, start, warm: request.warm, request, ledger })
     }
 
     /// Does `work` with the optimiser looking at other equations.
     pub fn on<T>(&self, dynamics: &dyn Dynamics, work: impl FnOnce(&Task) -> T) -> T {
-        work(&Task { request: Request { dynamics, ..self.request }, shared: self.shared.clone(), ..*self })
+        work(&Task { ode: Ode { dynamics, ..self.ode }, ..*self })
     }
 
-    /// The length of an extended state.
-    pub fn width(&self) -> usize {
-        self.problem.states() + 1
+    /// Does `work` on the system with its kinks smoothed over `widths`.
+    pub fn smoothed<T>(&self, widths: &[f64], work: impl FnOnce(&Task) -> T) -> T {
+        let smooth = self.request.dynamics.softened(widths);
+        Task { ode: Ode { widths, ..self.ode }, ..*self }.on(smooth.as_deref().unwrap_or(self.request.dynamics), work)
+    }
+
+    /// Does `work` with other first guesses of the free values, the periodic states and the horizon.
+    pub fn guessing<T>(&self, start: &[f64], horizon: f64, work: impl FnOnce(&Task) -> T) -> T {
+        work(&Task { ode: Ode { problem: &self.problem.guessing(start, horizon), ..self.ode }, ..*self })
+    }
+
+    /// Without the earlier relaxation.
+    pub fn cold(&self) -> Self {
+        Self { warm: None, ..*self }
     }
 
     /// The status to stop with, once the caller has cancelled or the time is up.
     pub fn stop(&self) -> Option<Status> {
-        self.request.stop(self.started)
+        self.request.stop(self.ledger.started)
+    }
+
+    pub fn goes_on(&self) -> bool {
+        self.stop().is_none()
     }
 
     /// Only the thread that leads the solve calls this, so the history does not depend on the threads.
     pub fn note(&self, stage: &'static str, cost: f64, optimality: f64, flipped: Option<f64>) {
-        let mut history = self.shared.history.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut history = self.ledger.history.lock().unwrap_or_else(PoisonError::into_inner);
         let progress = Progress { stage, iteration: history.len(), cost, optimality, flipped };
         history.push(progress);
-        self.observer.inspect(|observer| observer(&progress));
+        self.request.observer.inspect(|observer| observer(&progress));
     }
 
-    pub fn count(&self, work: Work) {
-        for (count, amount) in self.shared.counts.iter().zip([work.sweeps, work.steps, work.newton_iterations]) {
-            count.fetch_add(amount, Relaxed);
-        }
-    }
-
-    pub fn count_sweep(&self, steps: usize) {
-        self.count(Work { sweeps: 1, steps, ..Work::default() });
-    }
-
-    pub fn work(&self) -> Work {
-        let [sweeps, steps, newton_iterations] = self.shared.counts.each_ref().map(|count| count.load(Relaxed));
-        Work { sweeps, steps, newton_iterations }
-    }
-
-    /// Without rules the default method sweeps back too few steps to repay compiling that sweep whole.
-    pub fn sweep_costate(
-        &self,
-        mode: Mode,
-        times: &[f64],
-        states: &[f64],
-        costates: &mut [f64],
-        stepper: &mut Stepper,
-    ) {
-        match self.problem.rules.is_empty() && self.settings.method != Some(Method::Armijo) {
-            true => Flow::of(self, &[(mode, 1.0)]).sweep_costate(times, states, costates, stepper),
-            false => stepper.costate(self.dynamics, mode, self.integrator, times, states, costates),
-        }
-    }
-
-    /// A few modes that stand for all: the first and last option of each group together, and some between.
-    pub fn probe_modes(&self) -> Vec<Mode> {
-        let groups = &self.problem.modes.groups;
-        let count = groups.iter().map(|group| group.options.len()).max().unwrap_or(1).clamp(2, 6);
-        let mode = |probe: usize| {
-            self.problem.modes.of_options(groups.iter().map(|group| probe * (group.options.len() - 1) / (count - 1)))
-        };
-        let mut modes: Vec<Mode> = (0..count).map(mode).collect();
-        modes.dedup();
-        modes
-    }
-
-    /// Whether the rates seem linear in the state and the modes together, so that a convex cost has one optimum.
-    pub fn is_linear(&self) -> bool {
-        let (entries, width) = (self.dynamics.jacobian_entries(Sparse::Rates), self.width());
-        let jacobian = |mode: Mode, state: &[f64]| {
-            let mut values = vec![0.0; width + entries.len()];
-            self.dynamics.jacobian(Sparse::Rates, mode, At::within(0.0, self.problem.horizon, 0.5), state, &mut values);
-            values.split_off(width)
-        };
-        let (modes, here) = (self.probe_modes(), &self.problem.initial_state);
-        let there: Vec<f64> = here.iter().map(|value| 1.37 * value + 0.61).collect();
-        let agree = |a: &[f64], b: &[f64], rows: usize| {
-            (0..entries.len()).all(|place| {
-                a[place] == b[place] || entries[place].0 as usize >= rows || entries[place].1 as usize == width - 1
-            })
-        };
-        let base = jacobian(modes[0], &there);
-        agree(&base, &jacobian(modes[0], here), width - 1)
-            && modes[1..].iter().all(|&mode| agree(&base, &jacobian(mode, &there), width))
+    /// Runs the optimiser, and counts its work.
+    pub fn minimise(&self, sqp: &mut Sqp, program: &mut impl Program, goal: Goal) -> Ending {
+        let ending = sqp.minimise(program, goal);
+        self.counter.iterations.fetch_add(ending.iterations, Relaxed);
+        ending
     }
 
     fn crew(&self) -> Crew<'_> {
-        if self.width() <= SMALL_WIDTH && self.started.elapsed() < ALONE {
+        if self.width() <= SMALL_WIDTH && self.ledger.started.elapsed() < ALONE {
             return Crew::Alone;
         }
-        let own = |threads: usize| Crew::of(self.shared.pool.get_or_init(|| threads::helpers(threads)));
+        let own = |threads: usize| Crew::of(self.ledger.pool.get_or_init(|| threads::helpers(threads)));
         self.settings.threads.map_or_else(Crew::usual, own)
     }
 
@@ -189,41 +155,34 @@ impl<'a> Task<'a> {
         }
     }
 
-    pub fn verify(&self, schedule: &Timeline) -> Result<Simulation, Failure> {
-        simulate(self.exact, self.problem, &self.problem.plan(schedule.clone()), false)
+    pub fn verify(&self, plan: &Plan) -> Result<Simulation, Failure> {
+        simulate(self.request.dynamics, self.request.problem, plan, false)
     }
 
-    pub fn conclude(&self, status: Status, schedule: Timeline, simulation: Simulation, mesh: Option<&Mesh>) -> Outcome {
-        let follow =
-            |mesh: &Mesh| Some(Trajectory::of(self, mesh, &schedule)).filter(|trajectory| trajectory.cost.is_finite());
-        // An unstable system goes elsewhere on a mesh that its schedule was not timed on.
-        let own = simulation.running_cost + simulation.final_cost;
-        let agrees = |trajectory: &Trajectory| (trajectory.cost - own).abs() <= 1e-3 * own.abs();
-        let trajectory = mesh.and_then(|mesh| {
-            let parts = GRADIENT_SAMPLES / mesh.steps();
-            let finer = (parts > 1 && self.warm.is_none()).then(|| mesh.divided(self, parts as f64)).flatten();
-            finer.as_ref().and_then(follow).filter(agrees).or_else(|| follow(mesh))
-        });
-        let gradient =
-            trajectory.map(|trajectory| InsertionGradient::along(self, &trajectory, &trajectory.costates(self)));
-        let gradient = gradient.filter(|gradient| gradient.lowest.is_finite());
+    /// The outcome of a verified plan, with its insertion gradient if there is a mesh to find that on.
+    pub fn conclude(&self, status: Status, plan: Plan, simulation: Simulation, mesh: Option<&Mesh>) -> Outcome {
+        let own_cost = simulation.running_cost + simulation.final_cost;
+        let gradient = mesh.and_then(|mesh| self.insertion_gradient(&plan, own_cost, mesh));
+        let count = |count: &AtomicUsize| count.load(Relaxed);
+        let Counter { sweeps, steps, iterations, .. } = self.counter;
         Outcome {
-            status: if simulation.is_valid() || status == Status::Interrupted { status } else { Status::Infeasible },
-            was_cut_short: matches!(status, Status::TimeLimit | Status::Interrupted),
-            plan: self.problem.plan(schedule),
-            lower_bound: None,
-            simulation,
-            relaxed_cost: None,
-            gap_scale: None,
-            wanted_gap: self.gap,
             optimality: gradient.as_ref().map(|gradient| gradient.lowest),
             insertion_gradient: gradient.map_or(Vec::new(), |gradient| gradient.curve()),
-            history: self.shared.history.lock().unwrap_or_else(PoisonError::into_inner).clone(),
-            work: self.work(),
-            contradiction: None,
-            proof: None,
-            shortfall: None,
-            relaxation: None,
+            history: self.ledger.history.lock().unwrap_or_else(PoisonError::into_inner).clone(),
+            work: Work { sweeps: count(sweeps), steps: count(steps), newton_iterations: count(iterations) },
+            ..Outcome::new(status, plan, simulation, self.gap)
         }
+    }
+
+    fn insertion_gradient(&self, plan: &Plan, cost: f64, mesh: &Mesh) -> Option<InsertionGradient> {
+        let mesh = &*mesh.over(self, plan.horizon());
+        let follow = |mesh: &Mesh| Some(Trajectory::of_plan(self, mesh, plan)).filter(|found| found.cost.is_finite());
+        // An unstable system goes elsewhere on a mesh that its schedule was not timed on.
+        let agrees = |trajectory: &Trajectory| (trajectory.cost - cost).abs() <= DEFAULT_GAP * cost.abs();
+        let parts = GRADIENT_SAMPLES / mesh.steps();
+        let finer = (parts > 1 && self.warm.is_none()).then(|| mesh.divided(self, parts as f64)).flatten();
+        let trajectory = finer.as_ref().and_then(follow).filter(agrees).or_else(|| follow(mesh))?;
+        Some(InsertionGradient::along(self, &trajectory, &trajectory.costates(self)))
+            .filter(|found| found.lowest.is_finite())
     }
 }

@@ -1,10 +1,13 @@
 //! The best cost for each number of switches.
 
 use super::auto;
-use super::search::{Candidate, Rounding, Rules, Search};
-use super::task::Task;
-use super::verify::{Verified, verify};
-use super::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint, corners};
+use super::gap;
+use super::improve::{Search, Verified, search_widths, searching};
+use super::outcome::{Outcome, Refusal, Status, Tradeoff, TradeoffPoint};
+use super::round::Rounding;
+use super::sequence::Rules;
+use super::task::{SMALL_WIDTH, Task};
+use super::transcribe::Iterate;
 use crate::diagnostic::Span;
 use crate::system::{Rule, RuleKind, Scope};
 
@@ -13,41 +16,43 @@ use crate::system::{Rule, RuleKind, Scope};
 const SEARCHED: usize = 12;
 /// Up to this many, each count still gets a few moves, and some a full search.
 const MOVED: usize = 60;
+/// So many moves; and the effort of a search where the neighbouring counts give no valid start.
+const MOVES: usize = 8;
+const LIGHT_EFFORT: f64 = 0.25;
+/// What the optimiser knows to break a requirement by this share is not worth refining.
+const HOPELESS: f64 = 1e-3;
 
 pub fn trace(task: &Task) -> Result<Tradeoff, Refusal> {
     let whole = auto::solve(task)?;
-    let widths =
-        whole.relaxation.as_ref().map_or(Vec::new(), |relaxation| corners::for_search(task, relaxation).swap_remove(0));
-    task.for_search(&widths, |task| up_to(task, whole))
+    let Some(relaxation) = whole.relaxation.clone().filter(|_| whole.simulation.is_valid()) else {
+        let (status, relaxed_cost, switches) =
+            (whole.status, whole.relaxed_cost, task.problem.changes(&whole.plan.schedule));
+        let last = whole.simulation.is_valid().then_some(TradeoffPoint { switches, best: Some(whole) });
+        return Ok(Tradeoff { status, relaxed_cost, points: last.into_iter().collect() });
+    };
+    let widths = search_widths(task, &relaxation).swap_remove(0);
+    Ok(searching(task, &relaxation, &widths, |search, rounding| up_to(&search, rounding, &whole)))
 }
 
 /// The curve up to the switches of the `whole` problem's solution.
-fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
-    let (problem, relaxed_cost) = (task.problem, whole.relaxed_cost);
-    let Some(relaxation) = whole.relaxation.clone().filter(|_| whole.simulation.is_valid()) else {
-        let last = whole
-            .simulation
-            .is_valid()
-            .then(|| TradeoffPoint { switches: problem.changes(&whole.plan.schedule), best: Some(whole.clone()) });
-        return Ok(Tradeoff { status: whole.status, relaxed_cost, points: last.into_iter().collect() });
-    };
-    let (rounding, most) = (Rounding::new(task, &relaxation), problem.changes(&whole.plan.schedule));
+fn up_to(uncapped: &Search, rounding: &Rounding, whole: &Outcome) -> Tradeoff {
+    let (task, problem, relaxation) = (uncapped.task, uncapped.task.problem, uncapped.relaxation);
+    let most = problem.changes(&whole.plan.schedule);
     let scale = whole.gap_scale.unwrap_or(whole.simulation.cost().abs());
     let mut points: Vec<TradeoffPoint> = Vec::new();
-    let mut earlier: Vec<Candidate> = Vec::new();
+    let mut earlier: Vec<Iterate> = Vec::new();
     for switches in 0..=most {
         let cap = Rule { kind: RuleKind::MaxSwitches(switches), scope: Scope::All, span: Span::default() };
-        let mut search = Search::new(task, &relaxation, Rules::new(problem, &[&problem.rules[..], &[cap]].concat()));
+        let mut search = Search::new(task, relaxation, Rules::with(problem, &[&problem.rules[..], &[cap]].concat()));
         search.aim(scale);
         // Each count wants its lowest cost, not merely one within the gap.
         search.target = search.floor;
-        let found = best_within(&search, &rounding, switches, &earlier);
-        // What the optimiser knows to break a requirement is not worth refining.
-        let found = found.filter(|best| best.merit.worst < 1e-3).and_then(|best| verify(&mut search, &rounding, best));
+        let found = best_within(&search, rounding, switches, &earlier);
+        let found = found.filter(|best| best.merit.worst < HOPELESS).and_then(|best| search.verify(rounding, best));
         earlier.extend(found.as_ref().map(|found| found.0.clone()));
         let conclude = |verified: Verified| {
-            let mut outcome = task.conclude(Status::Solved, verified.schedule, verified.simulation, None);
-            auto::report_gap(task, &mut outcome, &relaxation, scale);
+            let mut outcome = task.conclude(Status::Solved, verified.plan, verified.simulation, None);
+            gap::measure(task, &mut outcome, relaxation, scale);
             Outcome { history: Vec::new(), ..outcome }
         };
         let own = found.map(|found| found.1).filter(|verified| verified.simulation.is_valid()).map(conclude);
@@ -63,7 +68,7 @@ fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
         let near_whole = whole.simulation.cost() + task.gap * whole.simulation.cost().abs();
         let is_met = best.as_ref().is_some_and(|best| {
             best.gap().is_some_and(|gap| gap <= task.gap)
-                && (problem.rules.is_empty() || best.simulation.cost() <= near_whole)
+                && (!problem.has_rules() || best.simulation.cost() <= near_whole)
         });
         // A schedule with switches to spare serves the lower counts too.
         for found in best.iter() {
@@ -78,25 +83,25 @@ fn up_to(task: &Task, whole: Outcome) -> Result<Tradeoff, Refusal> {
             break;
         }
     }
-    Ok(Tradeoff { status: task.stop().unwrap_or(whole.status), relaxed_cost, points })
+    Tradeoff { status: task.stop().unwrap_or(whole.status), relaxed_cost: whole.relaxed_cost, points }
 }
 
-fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &[Candidate]) -> Option<Candidate> {
+fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &[Iterate]) -> Option<Iterate> {
     let problem = search.task.problem;
     // Rounding finds good sequences unless rules, requirements or jumps get in its way.
-    let is_plain = problem.rules.is_empty() && !problem.has_requirements() && problem.jumps.is_empty();
+    let is_plain = !problem.has_rules() && !problem.has_requirements() && problem.jumps.is_empty();
     let mut ladder = std::iter::successors(Some(SEARCHED), |rung| Some(rung + rung / 5).filter(|&next| next <= MOVED));
     let is_searched =
         switches <= SEARCHED || !is_plain && (switches <= 2 * SEARCHED || ladder.any(|rung| rung == switches));
     let grown = earlier.iter().rev().take(2).filter_map(|fewer| search.with_insertions(fewer, 1));
-    let plans = grown.chain([0, 1].map(|variant| rounding.plan(search.task, switches, variant))).collect();
-    let kept = earlier.last().and_then(|fewer| search.evaluate(fewer.plan.clone()));
-    let best = search.better(search.best_of(plans, kept.as_ref()), kept);
+    let schedules = grown.chain([0, 1].map(|variant| rounding.schedule(switches, variant))).collect();
+    let kept = earlier.last().and_then(|fewer| search.polish(fewer, None, search.tolerance));
+    let best = search.better(search.best_of(schedules, kept.as_ref()), kept);
     match best {
-        _ if is_searched => auto::under_rules(search, rounding, best, 1.0),
+        _ if is_searched => search.search_sequences(rounding, best, 1.0),
         Some(best) if best.merit.is_feasible() => {
-            Some(search.descend(best, if search.task.width() > 12 || switches > MOVED { 0 } else { 8 }))
+            Some(search.descend(best, if search.task.width() > SMALL_WIDTH || switches > MOVED { 0 } else { MOVES }))
         }
-        best => auto::under_rules(search, rounding, best, 0.25),
+        best => search.search_sequences(rounding, best, LIGHT_EFFORT),
     }
 }

@@ -7,6 +7,7 @@ mod integrator;
 pub mod linear;
 mod mode;
 mod modes;
+pub mod numeric;
 mod plan;
 mod problem;
 mod schedule;

@@ -21,10 +21,6 @@ impl Mode {
     pub fn index(self) -> usize {
         self.0 as usize
     }
-
-    pub fn numbered(index: usize) -> Self {
-        Self(index as u32)
-    }
 }
 
 /// The modes that have been met so far. Each is stored once, without its trailing zeros.

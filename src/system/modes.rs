@@ -117,6 +117,16 @@ impl Modes {
         self.groups = self.coupled(couplings).into_iter().map(|variables| self.group_of(variables, horizon)).collect();
     }
 
+    /// Makes one group of all variables. With no variable it has one option.
+    pub fn form_one_group(&mut self, horizon: f64) {
+        self.groups = vec![self.group_of((0..self.variables.len()).collect(), horizon)];
+    }
+
+    /// Whether there is more than one mode to choose from.
+    pub fn can_switch(&self) -> bool {
+        self.groups.iter().any(|group| group.options.len() > 1)
+    }
+
     /// The variables of each group that [`Self::form_groups`] would make.
     pub fn coupled(&self, couplings: impl IntoIterator<Item = Vec<usize>>) -> Vec<Vec<usize>> {
         let mut parents: Vec<usize> = (0..self.variables.len()).collect();

@@ -71,6 +71,22 @@ pub struct Slot {
     pub span: Span,
 }
 
+impl Slot {
+    /// The edge nearest to a time.
+    pub fn nearest(&self, time: f64) -> f64 {
+        (time / self.length).round() * self.length
+    }
+
+    /// Rising times from 0 to a horizon, with the inner ones moved to the nearest edges.
+    pub fn edges_near(&self, times: &[f64]) -> Vec<f64> {
+        let horizon = times[times.len() - 1];
+        let inner = times.iter().map(|&time| self.nearest(time)).filter(|&edge| edge < horizon * (1.0 - 1e-9));
+        let mut edges: Vec<f64> = inner.chain([horizon]).collect();
+        edges.dedup();
+        edges
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Requirement {
     pub span: Span,
@@ -173,8 +189,21 @@ impl Problem {
         self.jumps.binary_search_by(|jump| jump.total_cmp(&time)).is_ok()
     }
 
+    /// Whether anything but windows limits or prices the switching.
+    pub fn has_rules(&self) -> bool {
+        !self.rules.is_empty() || self.sequence.is_some() || self.slot.is_some()
+    }
+
+    /// The problem with other first guesses of what is to be decided.
+    pub fn guessing(&self, initial_state: &[f64], horizon: f64) -> Cow<'_, Self> {
+        match self.initial_state == initial_state && self.horizon == horizon {
+            true => Cow::Borrowed(self),
+            false => Cow::Owned(Self { initial_state: initial_state.into(), horizon, ..self.clone() }),
+        }
+    }
+
     pub fn has_requirements(&self) -> bool {
-        !self.path.is_empty() || !self.end.is_empty()
+        !self.path.is_empty() || !self.end.is_empty() || self.period.is_some()
     }
 
     /// The changes in a schedule, leaving what was active before time 0 included. On a ring, that is its last mode.

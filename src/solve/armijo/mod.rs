@@ -1,14 +1,13 @@
 //! Algorithm 1 of Wardi and Egerstedt, "Algorithm for Optimal Mode Scheduling in Switched Systems", for any number of
 //! modes and on real-valued switching times.
 
-use super::insertion::InsertionGradient;
-use super::mesh::Mesh;
-use super::task::Task;
-use super::trajectory::Trajectory;
-use super::{Outcome, Refusal, Status};
 use crate::diagnostic::Span;
-use crate::integrate::Stepper;
+use crate::integrate::{Mesh, Trajectory};
 use crate::settings::Select;
+use crate::solve::constant::best_constant;
+use crate::solve::insertion::InsertionGradient;
+use crate::solve::outcome::{Outcome, Refusal, Status};
+use crate::solve::task::Task;
 use crate::system::{Mode, Run, Timeline};
 
 /// The insertion gradient is sampled at least this often.
@@ -19,9 +18,9 @@ const CONVERGED: f64 = 1e-9;
 const SHORTEST_FLIP: f64 = 1e-10;
 
 /// A schedule with its trajectory.
-pub struct Iterate {
-    pub schedule: Timeline,
-    pub trajectory: Trajectory,
+struct Iterate {
+    schedule: Timeline,
+    trajectory: Trajectory,
 }
 
 pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
@@ -48,12 +47,13 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
         }
         iterations += 1;
     };
-    let simulation = task.verify(&iterate.schedule)?;
-    Ok(task.conclude(status, iterate.schedule, simulation, Some(&mesh)))
+    let plan = task.problem.plan(iterate.schedule);
+    let simulation = task.verify(&plan)?;
+    Ok(task.conclude(status, plan, simulation, Some(&mesh)))
 }
 
 /// Steps 2 and 3: flips the largest part of the set S that passes the Armijo test, and returns its measure.
-pub fn step(task: &Task, mesh: &Mesh, gradient: &InsertionGradient, iterate: &mut Iterate) -> Option<f64> {
+fn step(task: &Task, mesh: &Mesh, gradient: &InsertionGradient, iterate: &mut Iterate) -> Option<f64> {
     let settings = task.settings;
     let (alpha, beta, eta) = (settings.alpha.unwrap_or(0.5), settings.beta.unwrap_or(0.5), settings.eta.unwrap_or(0.6));
     let level = eta * gradient.lowest;
@@ -61,7 +61,7 @@ pub fn step(task: &Task, mesh: &Mesh, gradient: &InsertionGradient, iterate: &mu
         pieces: gradient.pieces.iter().filter(|piece| piece.below(level).is_some()).copied().collect(),
         ..*gradient
     };
-    let (mut trial, mut stepper) = (Trajectory::default(), Stepper::new(task.problem.states()));
+    let (mut trial, mut stepper) = (Trajectory::default(), task.stepper());
     let mut measure = measure_below(&set, level);
     while measure > SHORTEST_FLIP * task.problem.horizon && task.stop().is_none() {
         let subset = match settings.select.unwrap_or(Select::Steepest) {
@@ -128,6 +128,10 @@ fn refuse_what_cannot_be_kept(task: &Task) -> Result<(), Refusal> {
         .iter()
         .map(|rule| rule.span)
         .chain(requirements)
+        .chain(problem.free.iter().chain(&problem.inputs).map(|decision| decision.span))
+        .chain(problem.period.iter().map(|period| period.span))
+        .chain(problem.sequence.iter().map(|sequence| sequence.span))
+        .chain(problem.slot.map(|slot| slot.span))
         .chain(windows.map(|window| window.span))
         .collect();
     spans.sort_unstable();
@@ -143,37 +147,16 @@ fn start(task: &Task) -> Result<(Mesh, Iterate), Refusal> {
             .fold(mode, |mode, group| modes.with_option(mode, group, modes.option_of(group, mode).unwrap_or(0)))
     };
     let schedule = match task.start {
-        Some(given) => given.map(allowed),
+        Some(given) => given.schedule.map(allowed),
         None => Timeline::constant(best_constant(task, &Mesh::initial(task, FEWEST_STEPS)?).0, horizon),
     };
-    let mesh = Mesh::fitted(task, &schedule, FEWEST_STEPS)
-        .map_err(|refusal| task.verify(&schedule).err().map_or(refusal, Refusal::from))?;
+    let mesh = Mesh::fitted(task, &schedule, FEWEST_STEPS).map_err(|refusal| {
+        task.verify(&task.problem.plan(schedule.clone())).err().map_or(refusal.into(), Refusal::from)
+    })?;
     let trajectory = Trajectory::of(task, &mesh, &schedule);
     if !trajectory.cost.is_finite() {
-        task.verify(&schedule)?;
+        task.verify(&task.problem.plan(schedule.clone()))?;
         return Err(Refusal::UnstableStep(horizon / mesh.steps() as f64));
     }
     Ok((mesh, Iterate { schedule, trajectory }))
-}
-
-/// The cheapest constant mode and its cost. With several groups it improves one at a time.
-pub fn best_constant(task: &Task, mesh: &Mesh) -> (Mode, f64) {
-    let modes = &task.problem.modes;
-    let cost = |mode: Mode| (mode, Trajectory::of(task, mesh, &Timeline::constant(mode, task.problem.horizon)).cost);
-    let cheaper = |best: (Mode, f64), other: (Mode, f64)| if other.1 < best.1 { other } else { best };
-    let mut best = cost(modes.first_allowed());
-    if modes.count() <= 64 {
-        return modes.allowed().into_iter().filter(|&mode| mode != best.0).map(cost).fold(best, cheaper);
-    }
-    for _ in 0..3 {
-        let before = best.0;
-        for (group, found) in modes.groups.iter().enumerate() {
-            let others = (0..found.options.len()).map(|option| modes.with_option(best.0, group, option));
-            best = others.filter(|&mode| mode != best.0 && task.stop().is_none()).map(cost).fold(best, cheaper);
-        }
-        if best.0 == before {
-            break;
-        }
-    }
-    best
 }

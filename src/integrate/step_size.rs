@@ -1,0 +1,205 @@
+//! Makes a mesh as fine as accuracy and stability ask.
+
+use super::mesh::{Mesh, MeshError};
+use super::ode::Ode;
+use super::stepper::Stepper;
+use super::trajectory::Trajectory;
+use crate::limits;
+use crate::system::numeric::dot;
+use crate::system::{At, Integrator, Mode, Sparse, Timeline};
+
+/// Accuracy alone shortens no step below the horizon over this.
+const FINEST: f64 = 2e5;
+
+/// The error that a mesh may leave.
+#[derive(Clone, Copy)]
+pub struct Accuracy<'a> {
+    /// In one step, as a fraction of each state's range.
+    pub state: f64,
+    /// Over the horizon, in the cost, with the costates that turn errors in the states into cost.
+    pub cost: Option<(f64, &'a [f64])>,
+}
+
+impl Mesh {
+    /// At least `fewest` even steps, short enough to be stable at the initial state; or the step that was asked for.
+    pub fn initial(ode: &Ode, fewest: usize) -> Result<Self, MeshError> {
+        let horizon = ode.problem.horizon;
+        if let Some(step) = ode.step {
+            let count = horizon / step + ode.problem.jumps.len() as f64;
+            if count > limits::STEPS.min(limits::TRAJECTORY_VALUES / ode.width()) as f64 {
+                return Err(MeshError::TooManySteps(step));
+            }
+            return Ok(Self::with_steps(ode, &[0.0, horizon], &[step], fewest));
+        }
+        let fewest = if ode.integrator == Integrator::Euler { fewest.max(2000) } else { fewest };
+        let mut probe = Probe::new(ode);
+        let start = Trajectory::starting(0.0, &ode.problem.initial_state);
+        let length = horizon / fewest as f64;
+        let scales = probe.scales(&start, length);
+        let stable = probe.stable_step(At::within(0.0, length, 0.0), start.state(0), &scales, 24);
+        Self::checked(ode, &[0.0, horizon], &[length.min(stable)], fewest)
+    }
+
+    /// A mesh for following one schedule and its neighbours.
+    pub fn fitted(ode: &Ode, schedule: &Timeline, fewest: usize) -> Result<Self, MeshError> {
+        let mut mesh = Self::initial(ode, fewest)?;
+        for _ in 0..6 {
+            let trajectory = Trajectory::of(ode, &mesh, schedule);
+            // States that hardly matter to the cost, such as the far end of a rod, need not be followed closely.
+            let costates = trajectory.cost.is_normal().then(|| trajectory.costates(ode));
+            let cost = costates.as_deref().map(|costates| (1e-5 * trajectory.cost.abs(), costates));
+            match mesh.refit(ode, &trajectory, Accuracy { state: if cost.is_some() { 1e-3 } else { 1e-6 }, cost })? {
+                Some(finer) => mesh = finer,
+                None => break,
+            }
+        }
+        Ok(mesh)
+    }
+
+    /// A finer mesh, if some step of this one is too long for any mode near `trajectory`.
+    pub fn refit(&self, ode: &Ode, trajectory: &Trajectory, accuracy: Accuracy) -> Result<Option<Self>, MeshError> {
+        if ode.step.is_some() {
+            return Ok(None);
+        }
+        let (horizon, width) = (self.horizon(), trajectory.width);
+        let finest = horizon / if ode.integrator == Integrator::Euler { 2e4 } else { FINEST };
+        let mut probe = Probe::new(ode);
+        let scales = probe.scales(trajectory, horizon / self.steps() as f64);
+        let mut lengths: Vec<f64> = self.times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let stride = self.steps().div_ceil(256);
+        let (mut is_enough, mut stable) = (true, f64::INFINITY);
+        for (sample, first) in (0..self.steps()).step_by(stride).enumerate() {
+            let point = trajectory.times.partition_point(|&time| time <= self.times[first]) - 1;
+            let (state, from, length) = (trajectory.state(point), self.times[first], lengths[first]);
+            if !state.iter().all(|value| value.is_finite()) {
+                break;
+            }
+            let costate = accuracy.cost.map(|(allowed, costates)| {
+                (allowed * (length / horizon).max(0.02 / stride as f64), &costates[point * width..][..width])
+            });
+            let excess = probe.error(from, length, state, &scales, accuracy.state, costate);
+            if sample % 4 == 0 || excess > 1.0 {
+                stable = probe.stable_step(
+                    At::within(from, from + length, 0.0),
+                    state,
+                    &scales,
+                    if sample == 0 { 12 } else { 2 },
+                );
+            }
+            let accurate =
+                length * (0.9 * excess.powf(-1.0 / ode.integrator.stages().len().max(2) as f64)).max(1.0 / 6.0);
+            let wanted = accurate.max(finest).min(stable.max(length / 16.0));
+            is_enough &= wanted > 0.8 * length;
+            lengths[first..].iter_mut().take(stride).for_each(|length| *length = length.min(wanted));
+        }
+        ode.count_sweep(3 * probe.modes.len() * self.steps() / stride);
+        if is_enough { Ok(None) } else { Self::checked(ode, &self.times, &lengths, self.fewest).map(Some) }
+    }
+}
+
+/// Tries a few modes at a state, to see how long a step may be there.
+struct Probe<'a> {
+    ode: &'a Ode<'a>,
+    modes: Vec<Mode>,
+    stepper: Stepper,
+    rows: [Vec<f64>; 2],
+    /// For each mode, the direction that has grown fastest so far.
+    directions: Vec<Vec<f64>>,
+}
+
+impl<'a> Probe<'a> {
+    fn new(ode: &'a Ode<'a>) -> Self {
+        let (modes, states) = (ode.probe_modes(), ode.problem.states());
+        let direction: Vec<f64> = (0..states)
+            .map(|state| (1.0 + 0.3 * (state as f64).sin()) * if state % 2 == 0 { 1.0 } else { -1.0 })
+            .collect();
+        Self {
+            ode,
+            directions: vec![direction; modes.len()],
+            modes,
+            stepper: Stepper::new(states),
+            rows: std::array::from_fn(|_| vec![0.0; 3 * (states + 1)]),
+        }
+    }
+
+    /// Each state's range, or what one step could move it by if that is more.
+    fn scales(&mut self, trajectory: &Trajectory, length: f64) -> Vec<f64> {
+        let mut scales: Vec<f64> =
+            trajectory.extents().into_iter().map(|(range, size)| range.max(1e-3 * size)).collect();
+        for &mode in &self.modes {
+            self.ode.dynamics.values(
+                Sparse::Rates,
+                mode,
+                At::within(0.0, length, 0.0),
+                trajectory.state(0),
+                &mut self.rows[0],
+            );
+            for (scale, rate) in scales.iter_mut().zip(&self.rows[0]).filter(|(scale, _)| **scale == 0.0) {
+                *scale = scale.max((rate * length).abs());
+            }
+        }
+        scales
+    }
+
+    /// The error of one step against two half steps, over what is allowed.
+    fn error(
+        &mut self,
+        from: f64,
+        length: f64,
+        state: &[f64],
+        scales: &[f64],
+        relative: f64,
+        cost: Option<(f64, &[f64])>,
+    ) -> f64 {
+        let (ode, width) = (self.ode, state.len());
+        let mut worst: f64 = 0.0;
+        for &mode in &self.modes {
+            let grids: [&[f64]; 2] = [&[from, from + length], &[from, from + 0.5 * length, from + length]];
+            for (times, rows) in grids.into_iter().zip(&mut self.rows) {
+                rows[..width].copy_from_slice(state);
+                rows[width - 1] = 0.0;
+                self.stepper.state(ode.dynamics, mode, ode.integrator, times, rows);
+            }
+            let (whole, halves) = (&self.rows[0][width..2 * width], &self.rows[1][2 * width..]);
+            let mut weighted = 0.0;
+            for place in 0..width {
+                let (error, moved) =
+                    ((whole[place] - halves[place]).abs(), (halves[place] - self.rows[1][place]).abs());
+                worst = worst.max(error / (relative * (scales[place] + moved)));
+                weighted += cost.map_or(0.0, |(_, costate)| error * costate[place].abs());
+            }
+            worst = worst.max(cost.map_or(0.0, |(allowed, _)| weighted / allowed));
+        }
+        worst
+    }
+
+    /// The longest stable step, from a power iteration on the rates. Its nudges are of finite size, so that the infinite
+    /// slope of `sqrt` at 0 does not pass for stiffness.
+    fn stable_step(&mut self, at: At, state: &[f64], scales: &[f64], iterations: usize) -> f64 {
+        let states = state.len() - 1;
+        let mut radius: f64 = 0.0;
+        let [base, nudged] = &mut self.rows;
+        let (point, rate) = nudged.split_at_mut(states + 1);
+        let fallback = scales[..states].iter().copied().filter(|&scale| scale > 0.0).fold(1.0, f64::min);
+        let scale = |place: usize| if scales[place] > 0.0 { scales[place] } else { 1e-3 * fallback };
+        for (&mode, direction) in self.modes.iter().zip(&mut self.directions) {
+            self.ode.dynamics.values(Sparse::Rates, mode, at, state, base);
+            let mut growths = [0.0; 2];
+            for _ in 0..iterations {
+                let nudge = 1e-3 / dot(direction, direction).sqrt();
+                (0..states).for_each(|place| point[place] = state[place] + nudge * scale(place) * direction[place]);
+                self.ode.dynamics.values(Sparse::Rates, mode, at, point, rate);
+                (0..states).for_each(|place| rate[place] = (rate[place] - base[place]) / (1e-3 * scale(place)));
+                let growth = dot(&rate[..states], &rate[..states]).sqrt();
+                // An oscillation's growth alternates, so two rounds are averaged.
+                growths = [growths[1], if growth.is_normal() { growth } else { 0.0 }];
+                if !growth.is_normal() {
+                    break;
+                }
+                direction.iter_mut().zip(&*rate).for_each(|(direction, rate)| *direction = rate / growth);
+            }
+            radius = radius.max(growths[0].sqrt() * growths[1].sqrt());
+        }
+        (if self.ode.integrator == Integrator::Euler { 1.5 } else { 2.3 }) / radius
+    }
+}

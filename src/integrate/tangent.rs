@@ -1,0 +1,54 @@
+//! A field's first derivatives at one point.
+
+use super::blend::Field;
+use crate::system::numeric::add_scaled;
+use crate::system::{At, Sparse};
+
+#[derive(Clone, Default)]
+pub struct Tangent {
+    pub at: At,
+    pub state: Vec<f64>,
+    /// For each term, and after several for their mean: `f`, `L`, and then the Jacobian's entries.
+    values: Vec<f64>,
+    size: usize,
+    outputs: usize,
+}
+
+impl Tangent {
+    #[inline(always)]
+    pub fn evaluate(&mut self, field: Field, at: At, state: &[f64]) {
+        let terms = &field.blend.terms;
+        (self.at, self.outputs) = (at, field.states + 1);
+        self.size = self.outputs + field.dynamics.jacobian_entries(Sparse::Rates).len();
+        state.clone_into(&mut self.state);
+        self.values.resize((terms.len() + usize::from(terms.len() > 1)) * self.size, 0.0);
+        let (each, mean) = self.values.split_at_mut(terms.len() * self.size);
+        mean.fill(0.0);
+        for (term, (own, &(mode, weight))) in each.chunks_exact_mut(self.size).zip(terms).enumerate() {
+            field.seen_by(term, at.time, state, |state| field.dynamics.jacobian(Sparse::Rates, mode, at, state, own));
+            add_scaled(mean, weight, own);
+        }
+    }
+
+    /// One term's `f` and `L`, and its Jacobian's entries.
+    #[inline(always)]
+    pub fn term(&self, term: usize) -> (&[f64], &[f64]) {
+        self.values[term * self.size..][..self.size].split_at(self.outputs)
+    }
+
+    /// The same of the blend.
+    #[inline(always)]
+    pub fn mean(&self) -> (&[f64], &[f64]) {
+        self.values[self.values.len() - self.size..].split_at(self.outputs)
+    }
+
+    /// Adds `factor` times the gradient in the state of `weights . (f, L)`.
+    #[inline(always)]
+    pub fn add_pullback(&self, field: Field, factor: f64, weights: &[f64], out: &mut [f64]) {
+        for (&(row, column), slope) in field.dynamics.jacobian_entries(Sparse::Rates).iter().zip(self.mean().1) {
+            if (column as usize) < field.states {
+                out[column as usize] += factor * weights[row as usize] * slope;
+            }
+        }
+    }
+}

@@ -1,0 +1,249 @@
+//! Sequential quadratic programming, with a line search on an exact penalty function and Levenberg-Marquardt damping.
+
+use super::interior::{Solution, Terms};
+use super::quadratic::Quadratic;
+
+/// A constraint counts as met within this share of its size: a tenth of what the verification allows.
+const FEASIBLE: f64 = 1e-6;
+/// The price of breaking a constraint by its whole range, over the cost's scale. It is raised once by the same factor.
+const PENALTY: f64 = 1e3;
+/// The merit function's least weight on violation, over the cost's scale.
+const LEAST_WEIGHT: f64 = 1e-3;
+/// The cost's scale is taken as at least this many tolerances, and the tolerance as at least the second share of it.
+const SCALE_BOUNDS: [f64; 2] = [1e3, 1e-22];
+/// A quadratic program is solved until this share of its own gain is left.
+const LOOSENESS: f64 = 0.03;
+/// Armijo's constant: the share of the promised gain that a trial must give.
+const SUFFICIENT: f64 = 1e-3;
+/// The line search shortens a step by the first factor, down to the second share of it.
+const BACKTRACKING: [f64; 2] = [0.35, 0.01];
+/// The iteration ends after so many steps on end that fail, or that gain next to nothing.
+const MOST_FAILURES: usize = 4;
+const MOST_SLOW_STEPS: usize = 6;
+/// A step that is damped, cut or convexified may leave this many times its promise still to gain.
+const UNDERSTATEMENT: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Merit {
+    /// Infinite if the program cannot be evaluated.
+    pub cost: f64,
+    /// What the penalty multiplies.
+    pub violation: f64,
+    /// The largest excess of a constraint, over its size.
+    pub worst: f64,
+}
+
+impl Merit {
+    pub const BLOWN: Self = Self { cost: f64::INFINITY, violation: f64::INFINITY, worst: f64::INFINITY };
+
+    pub fn is_feasible(&self) -> bool {
+        self.worst <= FEASIBLE
+    }
+
+    /// Feasible before infeasible; then by cost, or by violation.
+    pub fn beats(&self, other: &Self, by: f64) -> bool {
+        match (self.is_feasible(), other.is_feasible()) {
+            (true, true) => self.cost < other.cost - by,
+            (false, false) => {
+                self.worst < other.worst * (1.0 - SUFFICIENT)
+                    || self.worst <= other.worst && self.cost < other.cost - by
+            }
+            (is_feasible, _) => is_feasible,
+        }
+    }
+}
+
+pub trait Program {
+    fn merit(&self) -> Merit;
+
+    /// Writes the quadratic model at the current point into an empty `quadratic`.
+    fn linearise(&mut self, quadratic: &mut Quadratic);
+
+    /// Follows a share of the model's solution, under its feedback.
+    fn attempt(&mut self, quadratic: &Quadratic, solution: &Solution, share: f64) -> Merit;
+
+    /// Takes the solution's multipliers and, if `moved`, the last attempt.
+    fn conclude(&mut self, quadratic: &Quadratic, solution: &Solution, moved: bool);
+
+    /// Whether to stop at once, as when the time is up.
+    fn is_abandoned(&self) -> bool {
+        false
+    }
+
+    /// Called when no step helps. True if the program has changed and is worth another try.
+    fn reconsider(&mut self) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Goal {
+    /// Converged once a step promises less than this, or than `relative` times the cost.
+    pub tolerance: f64,
+    pub relative: f64,
+    /// Stop early once the cost clearly will not fall below this.
+    pub cutoff: f64,
+    /// But not within this many iterations.
+    pub patience: usize,
+    /// Even then, go on until the constraints are met.
+    pub must_mend: bool,
+    /// A guess at the first step's gain, if the start is known to be near.
+    pub expected: Option<f64>,
+    pub iterations: usize,
+}
+
+impl Goal {
+    pub fn new(tolerance: f64, relative: f64, iterations: usize) -> Self {
+        Self { tolerance, relative, cutoff: f64::INFINITY, patience: 0, must_mend: true, expected: None, iterations }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Ending {
+    pub converged: bool,
+    /// Some quadratic model curved downward, so there may be other local optima.
+    pub met_nonconvexity: bool,
+    pub iterations: usize,
+    /// About how much the controls can change the cost, at the last point.
+    pub scale: f64,
+}
+
+/// What a quadratic model's solution promises, and what the line search made of it.
+struct Move {
+    /// In the merit function.
+    promised: f64,
+    gained: f64,
+    /// Of the full step.
+    share: f64,
+    /// It promises no more than the tolerance, and mends nothing.
+    is_small: bool,
+    /// The largest price on a constraint.
+    multiplier: f64,
+}
+
+#[derive(Default)]
+pub struct Sqp {
+    quadratic: Quadratic,
+    solution: Solution,
+    /// The merit function's weight on violation.
+    weight: f64,
+}
+
+impl Sqp {
+    /// Solves the model at the current point, makes a `change` to the program, and follows the feedback alone.
+    pub fn steer<P: Program>(&mut self, program: &mut P, tolerance: f64, change: impl FnOnce(&mut P)) -> Merit {
+        let scale = self.linearise(program).max(SCALE_BOUNDS[0] * tolerance);
+        let terms = Terms { expected: 100.0 * tolerance, ..Terms::new(scale, PENALTY * scale, 10.0 * tolerance) };
+        if !self.solution.solve(&self.quadratic, terms) {
+            return Merit::BLOWN;
+        }
+        change(program);
+        let merit = program.attempt(&self.quadratic, &self.solution, 0.0);
+        program.conclude(&self.quadratic, &self.solution, merit.cost.is_finite());
+        merit
+    }
+
+    pub fn minimise(&mut self, program: &mut impl Program, goal: Goal) -> Ending {
+        let mut ending = Ending::default();
+        let (mut damping, mut penalty, mut expected) = (0.0, PENALTY, goal.expected);
+        let (mut failures, mut slow_steps) = (0, 0);
+        self.solution.forget();
+        self.weight = 0.0;
+        while ending.iterations < goal.iterations && !program.is_abandoned() && program.merit().cost.is_finite() {
+            ending.iterations += 1;
+            let (before, scale) = (program.merit(), self.linearise(program));
+            let tolerance = goal.tolerance.max(goal.relative * before.cost.abs()).max(SCALE_BOUNDS[1] * scale);
+            ending.scale = scale;
+            // Where the cost is flat, any scale serves to meet the constraints.
+            let scale = Some(scale.max(SCALE_BOUNDS[0] * tolerance)).filter(|&scale| scale != 0.0).unwrap_or(1.0);
+            let terms = Terms::new(scale, penalty * scale, tolerance.max(SCALE_BOUNDS[1] * scale));
+            let terms = Terms { damping, expected: expected.unwrap_or(scale), looseness: LOOSENESS, ..terms };
+            if !scale.is_finite() || !self.solution.solve(&self.quadratic, terms) {
+                break;
+            }
+            ending.met_nonconvexity |= self.solution.was_convexified;
+
+            let step = self.search_line(program, terms);
+            program.conclude(&self.quadratic, &self.solution, step.gained > 0.0);
+            let (after, size) = (program.merit(), step.promised.abs().max(tolerance));
+            expected = Some(size * if step.share == 1.0 { 0.3 } else { 1.0 });
+            // Damping that would cost about the promised gain over this step halves the next one.
+            let halving = size / self.solution.square_length(&self.quadratic).max(f64::MIN_POSITIVE);
+            let was_damped = damping > 0.5 * halving;
+            damping = step.next_damping(damping, halving);
+
+            failures = if step.gained > 0.0 { 0 } else { failures + 1 };
+            let is_slow =
+                if before.is_feasible() { step.gained < tolerance } else { after.violation > 0.98 * before.violation };
+            slow_steps = if is_slow { slow_steps + 1 } else { 0 };
+            let is_exact = step.share == 1.0
+                && damping < 0.1 * halving
+                && (step.gained - step.promised).abs() < 0.3 * tolerance
+                && self.solution.is_accurate;
+            let is_done =
+                step.is_small && step.promised > -10.0 * tolerance && !was_damped || is_exact && after.is_feasible();
+            if is_done || failures >= MOST_FAILURES || slow_steps >= MOST_SLOW_STEPS {
+                if !after.is_feasible() && step.multiplier > 0.5 * terms.penalty && penalty == PENALTY {
+                    penalty *= PENALTY;
+                } else if !program.reconsider() {
+                    ending.converged = is_done || after.is_feasible();
+                    break;
+                }
+                (failures, slow_steps) = (failures.min(MOST_FAILURES - 1), slow_steps.min(MOST_SLOW_STEPS - 2));
+                damping *= if is_done { 1.0 } else { 0.01 };
+            }
+            let understates = was_damped || step.share < 1.0 || self.solution.was_convexified;
+            let to_come = step.promised.abs() * if understates { UNDERSTATEMENT } else { 1.0 };
+            let may_stop = ending.iterations > goal.patience && (!goal.must_mend || program.merit().is_feasible());
+            if may_stop && program.merit().cost - to_come > goal.cutoff {
+                break;
+            }
+        }
+        ending
+    }
+
+    /// Returns the cost's scale.
+    fn linearise(&mut self, program: &mut impl Program) -> f64 {
+        self.quadratic.clear();
+        program.linearise(&mut self.quadratic);
+        self.solution.cost_scale(&self.quadratic)
+    }
+
+    /// Sets the merit function's weight so that the step descends, and backtracks along it.
+    fn search_line(&mut self, program: &mut impl Program, terms: Terms) -> Move {
+        let before = program.merit();
+        let (change, (mended, multiplier)) =
+            (self.solution.cost_change(&self.quadratic), self.solution.mended(&self.quadratic));
+        let needed = if mended > SUFFICIENT * before.violation { 2.0 * change / mended } else { 0.0 };
+        let least = (1.5 * multiplier).max(needed.min(PENALTY * terms.penalty)).max(LEAST_WEIGHT * terms.scale);
+        self.weight = least.max(0.5 * self.weight);
+        let value = |merit: Merit| merit.cost + self.weight * merit.violation;
+        let promised = self.weight * mended - change;
+        let is_mending = !before.is_feasible() && mended > 0.01 * before.violation;
+        let is_small = promised <= terms.tolerance && !is_mending;
+        let mut share = 1.0;
+        while promised > 0.0 && share > BACKTRACKING[1] {
+            let trial = program.attempt(&self.quadratic, &self.solution, share);
+            let gained = value(before) - value(trial);
+            let spoils = is_small && before.is_feasible() && !trial.is_feasible();
+            if gained > SUFFICIENT * share * promised && !spoils {
+                return Move { promised, gained, share, is_small, multiplier };
+            }
+            share *= if is_small { 0.0 } else { BACKTRACKING[0] };
+        }
+        Move { promised, gained: f64::NEG_INFINITY, share, is_small, multiplier }
+    }
+}
+
+impl Move {
+    /// As in a trust region: less after a step that kept its promise, more after one that was cut or failed.
+    fn next_damping(&self, damping: f64, halving: f64) -> f64 {
+        match (self.gained > 0.0, self.share == 1.0) {
+            (true, true) if self.gained > 0.7 * self.promised => 0.15 * damping,
+            (true, true) if self.gained > 0.25 * self.promised => 0.6 * damping,
+            (true, _) => (2.0 * damping).max(halving / self.share),
+            _ if self.is_small => 0.1 * damping,
+            _ => (10.0 * damping).max(30.0 * halving),
+        }
+    }
+}

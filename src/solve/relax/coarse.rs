@@ -1,0 +1,65 @@
+//! A local optimum of the relaxation on coarse stages.
+
+use super::program::Relaxing;
+use crate::integrate::{Accuracy, Mesh};
+use crate::optimise::{Ending, Merit, Program, Sqp};
+use crate::solve::relaxation::accuracy;
+use crate::solve::task::Task;
+use crate::solve::transcribe::Iterate;
+
+/// Enough to tell local optima apart: for the mesh, and in multiples of the relaxation's accuracy.
+pub const ROUGHLY: Accuracy = Accuracy { state: 3e-3, cost: None };
+const LOOSENESS: f64 = 3.0;
+/// Times that the mesh may follow the solution.
+const REFITS: usize = 6;
+/// If a finer mesh changes the cost by this share, the solution exploited the old one's errors and is thrown away.
+const EXPLOITED: f64 = 0.2;
+
+pub struct Coarse<'a> {
+    pub relaxing: Relaxing<'a>,
+    pub ending: Ending,
+}
+
+impl<'a> Coarse<'a> {
+    /// The optimiser will exploit the errors of a mesh that is too coarse where it leads, so the mesh follows it.
+    pub fn from(task: &'a Task<'a>, mesh: &Mesh, start: Iterate, known: Option<&'a Iterate>) -> Self {
+        let (mut relaxing, mut sqp) = (Relaxing::new(task, mesh, start), Sqp::default());
+        relaxing.mend_inputs();
+        for _ in 0..REFITS {
+            let start = relaxing.program.now.clone();
+            relaxing.known = known;
+            let ending = relaxing.descend(&mut sqp, LOOSENESS, 0.0, None);
+            let (now, mesh) = (&relaxing.program.now, &relaxing.program.mesh);
+            if relaxing.is_abandoned() || !now.merit.cost.is_finite() {
+                return Self { relaxing, ending };
+            }
+            let (cost, escapes) = (now.merit.cost, now.trajectory.escapes(task.problem.true_states()));
+            // An integration that blows up can fake a vast gain, which a finer mesh does not repeat.
+            let repeats =
+                |finer: Mesh| (0.5..2.0).contains(&(Relaxing::new(task, &finer, now.clone()).merit().cost / cost));
+            if escapes && cost < 0.0 && !mesh.divided(task, 2.0).is_none_or(repeats) {
+                break;
+            }
+            let finer = match mesh.refit(task, &now.trajectory, ROUGHLY) {
+                _ if escapes && !ending.converged => return Self { relaxing, ending },
+                Ok(None) => return Self { relaxing, ending },
+                Ok(Some(finer)) => finer,
+                Err(_) => break,
+            };
+            relaxing.regrid(&mut sqp, &finer, now.stages.clone(), accuracy(task.gap) * cost.abs());
+            if (relaxing.merit().cost - cost).abs() > EXPLOITED * cost.abs() {
+                relaxing = Relaxing::new(task, &finer, start);
+            }
+        }
+        relaxing.program.now.merit = Merit::BLOWN;
+        Self { relaxing, ending: Ending::default() }
+    }
+
+    pub fn merit(&self) -> Merit {
+        self.relaxing.merit()
+    }
+
+    pub fn is_good(&self) -> bool {
+        self.ending.converged && self.merit().is_feasible()
+    }
+}

@@ -1,0 +1,199 @@
+//! The relaxation has local optima, so it starts from several points and settles the best.
+
+use super::coarse::{Coarse, ROUGHLY};
+use super::guess::{carried_over, even, first_edges, following, scattered};
+use super::linearity::is_linear;
+use super::program::Relaxing;
+use super::settle::{MeshState, Prior, settle};
+use crate::integrate::Mesh;
+use crate::optimise::Sqp;
+use crate::solve::constant::best_constant;
+use crate::solve::outcome::Refusal;
+use crate::solve::refine::Gains;
+use crate::solve::relaxation::{Relaxation, accuracy, cost_size};
+use crate::solve::sequence::{Beam, Rules};
+use crate::solve::task::Task;
+use crate::solve::transcribe::{Edge, Iterate};
+use crate::system::{Plan, Sparse, Timeline};
+
+/// The first mesh's steps. A requirement that starts at some state is only seen from the steps next to it.
+const FIRST_STEPS: usize = 24;
+const STEPS_WITH_ZONES: usize = 400;
+/// Times that the mesh is fitted to the first start.
+const FIRST_FITS: usize = 4;
+/// While every start blows up, the mesh is divided by the first number, for so many rounds; then by the last.
+const RETRIES: (f64, usize, f64) = (6.0, 3, 3.0);
+/// Scattered starts: at once where there are inputs or free values, and in all once the starts disagree.
+const SCATTERED: [u64; 2] = [3, 8];
+/// Beyond this length of the state there are only so many.
+const LARGE: (usize, u64) = (24, 2);
+/// Two optima differ if their costs do by this many times the relaxation's accuracy.
+const DISTINCT: f64 = 100.0;
+/// Cells for each stage, and the width, of the beam searches that give starts. The last is for when all else fails.
+const GREEDY: [(usize, usize); 3] = [(1, 12), (4, 32), (16, 48)];
+/// The pieces in which one start takes on the horizon.
+const LENGTHENINGS: usize = 12;
+/// A warm start is solved to this share of the relaxation's accuracy.
+const WARM_LOOSENESS: f64 = 0.3;
+
+/// What every search starts from.
+pub struct Relaxed {
+    pub mesh: Mesh,
+    /// The best constant schedule.
+    pub constant: Timeline,
+    /// None if every start blew up.
+    pub relaxation: Option<Relaxation>,
+}
+
+pub fn from_scratch(task: &Task) -> Result<Relaxed, Refusal> {
+    let mut mesh = Mesh::initial(task, if task.dynamics.has_zones() { STEPS_WITH_ZONES } else { FIRST_STEPS })?;
+    if ![Sparse::Rates, Sparse::Path, Sparse::End].into_iter().all(|function| task.dynamics.has_derivatives(function)) {
+        return Err(Refusal::DerivativesTooLarge);
+    }
+    // Stiffness that sets in later looks like a blow-up, until the mesh follows it.
+    for round in 0.. {
+        let (mode, cost) = best_constant(task, &mesh);
+        let constant = task.problem.plan(Timeline::constant(mode, task.problem.horizon));
+        let relaxation = match task.warm.map(|(earlier, elapsed)| resume(task, &mesh, earlier, elapsed)).transpose()? {
+            Some(Some(warm)) => Some(warm),
+            _ => multistart(task, &mut mesh, &constant, cost)?,
+        };
+        let is_over = relaxation.is_some() || !task.goes_on() || round == RETRIES.1 && task.verify(&constant).is_err();
+        match (!is_over).then(|| mesh.divided(task, if round < RETRIES.1 { RETRIES.0 } else { RETRIES.2 })).flatten() {
+            Some(finer) => mesh = finer,
+            None if is_over || round < RETRIES.1 => {
+                return Ok(Relaxed { mesh, constant: constant.schedule, relaxation });
+            }
+            None => break,
+        }
+    }
+    Err(Refusal::Stiff(task.problem.horizon / mesh.steps() as f64))
+}
+
+/// From an earlier relaxation, on a mesh as fine as its own and as `mesh`. None if that leads to no feasible optimum.
+pub fn resume(task: &Task, mesh: &Mesh, earlier: &Relaxation, elapsed: f64) -> Result<Option<Relaxation>, Refusal> {
+    let Some(start) = carried_over(task, mesh, earlier, elapsed) else { return Ok(None) };
+    let mesh = mesh.over(task, start.schedule.horizon).like(task, &earlier.mesh, elapsed)?;
+    let mut relaxing = Relaxing::new(task, &mesh, start);
+    let allowed = accuracy(task.gap) * cost_size(&earlier.iterate.trajectory);
+    let ending = relaxing.descend(&mut Sqp::default(), WARM_LOOSENESS, 0.0, Some(DISTINCT * allowed));
+    let (before, now) = (&earlier.iterate.trajectory, &relaxing.program.now.trajectory);
+    let state = match mesh.steps() >= earlier.mesh.steps() {
+        true if !task.widths.is_empty() => MeshState::Sharpened,
+        true if elapsed == 0.0 && before.width == now.width && before.resembles(now, task.problem.true_states()) => {
+            MeshState::Fitted
+        }
+        _ => MeshState::Rough,
+    };
+    let (coarse, prior) =
+        (Coarse { relaxing, ending }, Prior { spread: earlier.spread, decay: earlier.decay, mesh: state });
+    coarse.is_good().then(|| settle(task, coarse, prior)).transpose()
+}
+
+/// None if no start has a finite trajectory. It fits the mesh to the first start.
+fn multistart(
+    task: &Task,
+    mesh: &mut Mesh,
+    constant: &Plan,
+    constant_cost: f64,
+) -> Result<Option<Relaxation>, Refusal> {
+    let first = first_start(task, mesh)?;
+    let (mesh, problem) = (&*mesh, task.problem);
+    let first = Coarse::from(task, mesh, first, None);
+    let known = first.is_good().then(|| first.relaxing.program.now.clone());
+    let is_only = known.is_some() && !first.ending.met_nonconvexity && is_linear(task);
+    let mut solved = vec![first];
+    let solve_all = |starts: Vec<Iterate>| {
+        let solve = |start: Iterate| {
+            Some(Coarse::from(task, mesh, start, known.as_ref())).filter(|found| !found.relaxing.is_redundant())
+        };
+        task.map(starts, solve).into_iter().flatten()
+    };
+    let (is_decided, is_large) = (problem.true_states() < problem.states(), task.width() > LARGE.0);
+    let [early, all] = SCATTERED.map(|count| if is_large { count.min(LARGE.1) } else { count });
+    let early = if is_decided { early } else { 0 };
+    if !is_only && task.goes_on() {
+        let given = task.start.or((constant_cost.is_finite() && problem.modes.can_switch()).then_some(constant));
+        let starts =
+            given.map(|plan| following(task, mesh, plan, false)).into_iter().chain(greedy(task, mesh, GREEDY[0]));
+        solved.extend(solve_all(starts.chain((0..early).filter_map(|seed| scattered(task, mesh, seed))).collect()));
+    }
+    let leader = &solved[best(&solved)];
+    let apart = DISTINCT * accuracy(task.gap) * leader.merit().cost.abs().max(accuracy(task.gap) * leader.ending.scale);
+    if solved.iter().any(|other| !other.is_good() || leader.merit().beats(&other.merit(), apart)) && task.goes_on() {
+        let beams = &GREEDY[1..if solved.iter().any(Coarse::is_good) { 2 } else { 3 }];
+        let starts = (early..all).filter_map(|seed| scattered(task, mesh, seed));
+        solved.extend(solve_all(starts.chain(beams.iter().filter_map(|&beam| greedy(task, mesh, beam))).collect()));
+        solved.extend((!is_large).then(|| lengthened(task, mesh)).flatten());
+    }
+    let coarse = solved.swap_remove(best(&solved));
+    let cost = coarse.merit().cost;
+    if let Some(entry) = coarse.relaxing.runaway().filter(|_| cost < 0.0) {
+        return Err(Refusal::Unbounded(entry));
+    }
+    // In an unstable system a constant schedule's excess explodes. The program's scale does not.
+    let spreads = [constant_cost - cost, DISTINCT * coarse.ending.scale]
+        .into_iter()
+        .filter(|size| size.is_normal() && *size > 0.0);
+    let spread = spreads.reduce(f64::min).unwrap_or(if cost.is_normal() { cost.abs() } else { 1.0 });
+    let prior = Prior { spread, decay: Default::default(), mesh: MeshState::Rough };
+    cost.is_finite().then(|| settle(task, coarse, prior)).transpose()
+}
+
+fn best(solved: &[Coarse]) -> usize {
+    (0..solved.len())
+        .fold(0, |best, place| if solved[place].merit().beats(&solved[best].merit(), 0.0) { place } else { best })
+}
+
+/// Even shares, with a mesh that suits their trajectory.
+fn first_start(task: &Task, mesh: &mut Mesh) -> Result<Iterate, Refusal> {
+    let mut first = Relaxing::new(task, mesh, even(task, &first_edges(task, mesh))).program;
+    for _ in 0..FIRST_FITS {
+        // Along a trajectory that escapes, the mesh would be fitted to where no good schedule goes.
+        let is_tame = task.goes_on()
+            && first.now.merit.cost.is_finite()
+            && !first.now.trajectory.escapes(task.problem.true_states());
+        let Some(finer) = is_tame.then(|| mesh.refit(task, &first.now.trajectory, ROUGHLY)).transpose()?.flatten()
+        else {
+            break;
+        };
+        *mesh = finer;
+        first = Relaxing::new(task, mesh, even(task, &first_edges(task, mesh))).program;
+    }
+    if first.now.merit.cost.is_finite() {
+        first.update_costates();
+        task.note("relax", first.now.merit.cost, Gains::of(task, &first.now, &first.costates).lowest, None);
+    }
+    Ok(first.now)
+}
+
+/// The schedule that a beam search finds with no guide.
+fn greedy(task: &Task, mesh: &Mesh, (fineness, width): (usize, usize)) -> Option<Iterate> {
+    let cells = fineness * (first_edges(task, mesh).len() - 1);
+    let beam = task
+        .problem
+        .modes
+        .can_switch()
+        .then(|| Beam::new(task, Some(mesh), Rules::none(task.problem), cells, width))?;
+    Some(following(task, mesh, &task.problem.plan(beam.run().ok()?.swap_remove(0)), true))
+}
+
+/// Solves over ever more of the horizon, each time from the last solution. A start that is fixed beforehand lets an
+/// unstable system fall, and the optimum nearest to that is a fallen one.
+fn lengthened<'a>(task: &'a Task<'a>, mesh: &Mesh) -> Option<Coarse<'a>> {
+    let mut start = even(task, &first_edges(task, mesh));
+    let (stages, mut coarse) = (std::mem::take(&mut start.stages), None::<Coarse>);
+    for more in stages.chunks(stages.len().div_ceil(LENGTHENINGS)).filter(|_| task.problem.longest_horizon.is_none()) {
+        start.stages.last_mut().into_iter().for_each(|stage| stage.edge = Edge::Between);
+        start.stages.extend_from_slice(more);
+        start.multipliers = Default::default();
+        let longer =
+            Coarse::from(task, coarse.as_ref().map_or(mesh, |coarse| &coarse.relaxing.program.mesh), start, None);
+        if !longer.merit().cost.is_finite() || !task.goes_on() {
+            return None;
+        }
+        start = longer.relaxing.program.now.clone();
+        coarse = Some(longer);
+    }
+    coarse
+}
