@@ -31,6 +31,11 @@ impl Blend {
         self.terms[0].0
     }
 
+    /// Whether it has one mode, and does not go on from the blend before in that mode and with the same inputs.
+    pub fn breaks_from(&self, before: &Self) -> bool {
+        self.terms.len() == 1 && (self.terms != before.terms || self.line(0)[0] != before.line(0)[1])
+    }
+
     /// Whether its terms have a line each.
     pub fn has_own_inputs(&self) -> bool {
         self.lines.len() > 2 * self.inputs

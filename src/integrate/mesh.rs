@@ -1,8 +1,10 @@
 //! The optimiser's grid in time. It holds every jump.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::ode::Ode;
+use super::ramp::Ramp;
 use crate::limits;
 use crate::system::numeric::{between, interpolate, locate};
 
@@ -17,6 +19,9 @@ pub struct Mesh {
     pub times: Vec<f64>,
     /// The steps that were first asked for. So many never count as a sign of stiffness.
     pub(super) fewest: usize,
+    /// Its steps may be too long for an explicit method.
+    pub is_implicit: bool,
+    pub(super) ramp: Option<Arc<Ramp>>,
 }
 
 /// Why there is no mesh, with the step that it would need.
@@ -83,7 +88,7 @@ impl Mesh {
             times.extend((1..steps as usize).map(time).chain([pair[1]]));
         }
         times.dedup();
-        Self { times, fewest }
+        Self { times, fewest, is_implicit: ode.is_implicit(), ramp: None }
     }
 
     pub fn steps(&self) -> usize {
@@ -135,7 +140,7 @@ impl Mesh {
         }
         let (fixed, factor) = (breaks(ode, self.horizon()), horizon / self.horizon());
         let moving = self.times.iter().filter(|time| fixed.binary_search_by(|own| own.total_cmp(time)).is_err());
-        Self { times: breaks(ode, horizon), ..*self }.with_points(moving.map(|time| time * factor).collect())
+        self.with_times(breaks(ode, horizon)).with_points(moving.map(|time| time * factor).collect())
     }
 
     /// A mesh as fine as `earlier` was from `elapsed` on, and as this one.
@@ -148,14 +153,16 @@ impl Mesh {
         match ode.step {
             Some(_) => Ok(self.clone()),
             None if fits && earlier.steps() >= self.steps() => Ok(earlier.clone()),
-            None => Self::checked(ode, &self.times, &Vec::from_iter(self.times.windows(2).map(length)), self.fewest),
+            None => Self::checked(ode, &self.times, &Vec::from_iter(self.times.windows(2).map(length)), self.fewest)
+                .map(|mesh| Self { ramp: earlier.ramp.clone().filter(|_| mesh.is_implicit), ..mesh }),
         }
     }
 
-    /// Each step in `parts` pieces. None if the step is fixed, or the limits allow no more.
+    /// Each step in `parts` pieces, and those after a switch in two. None if the step is fixed, or the limits allow no more.
     pub fn divided(&self, ode: &Ode, parts: f64) -> Option<Self> {
         let lengths: Vec<f64> = self.times.windows(2).map(|pair| (pair[1] - pair[0]) / parts).collect();
-        Self::checked(ode, &self.times, &lengths, self.fewest).ok().filter(|_| ode.step.is_none())
+        let finer = Self::checked(ode, &self.times, &lengths, self.fewest).ok().filter(|_| ode.step.is_none())?;
+        Some(Self { ramp: self.ramp.as_ref().map(|ramp| Arc::new(ramp.halved())), ..finer })
     }
 
     /// The steps that hold one of `times` in three pieces. The same mesh if the step is fixed.
@@ -166,7 +173,11 @@ impl Mesh {
 
     /// A mesh with just these times.
     pub fn replaced(&self, times: &[f64]) -> Self {
-        Self { times: times.into(), ..*self }
+        Self { times: times.into(), ramp: None, ..*self }
+    }
+
+    fn with_times(&self, times: Vec<f64>) -> Self {
+        Self { times, ramp: self.ramp.clone(), ..*self }
     }
 
     /// Points outside the horizon are left out.
@@ -175,6 +186,6 @@ impl Mesh {
         times.extend(&self.times);
         times.sort_by(f64::total_cmp);
         times.dedup();
-        Self { times, ..*self }
+        self.with_times(times)
     }
 }

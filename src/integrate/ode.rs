@@ -1,13 +1,16 @@
 //! The differential equations as the optimiser integrates them, with a count of the work done.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::blend::{Blend, Field};
+use super::implicit::{Implicit, Matrices};
 use super::stepper::Stepper;
 use crate::system::{Dynamics, Integrator, Mode, Problem};
 
 /// Probes try no more modes than this.
 const MOST_PROBES: usize = 6;
+/// Beyond so many states, one step takes long enough to be worth saving.
+const LARGE: usize = 300;
 
 #[derive(Default)]
 pub struct Counter {
@@ -15,6 +18,34 @@ pub struct Counter {
     pub steps: AtomicUsize,
     /// Of the optimiser.
     pub iterations: AtomicUsize,
+}
+
+/// Whether a solve's explicit steps have met stiffness, and what its implicit steps share.
+#[derive(Default)]
+pub struct Stiffness {
+    /// The solve can start again with implicit steps.
+    is_watched: bool,
+    is_met: AtomicBool,
+    matrices: Matrices,
+}
+
+impl Stiffness {
+    pub fn new(is_watched: bool) -> Self {
+        Self { is_watched, ..Self::default() }
+    }
+
+    pub fn is_watched(&self) -> bool {
+        self.is_watched
+    }
+
+    /// If it is watched for, this ends the solve.
+    pub fn report(&self) {
+        self.is_met.store(self.is_watched, Relaxed);
+    }
+
+    pub fn is_met(&self) -> bool {
+        self.is_met.load(Relaxed)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -29,6 +60,9 @@ pub struct Ode<'a> {
     /// See [`Field::compiles_costates`].
     pub compiles_costates: bool,
     pub counter: &'a Counter,
+    pub stiffness: &'a Stiffness,
+    /// Whether the solve is to stop.
+    pub is_stopped: &'a (dyn Fn() -> bool + Sync),
 }
 
 impl<'a> Ode<'a> {
@@ -38,8 +72,20 @@ impl<'a> Ode<'a> {
         self.problem.states() + 1
     }
 
+    pub fn is_large(&self) -> bool {
+        self.problem.true_states() > LARGE
+    }
+
+    pub fn is_implicit(&self) -> bool {
+        self.integrator == Integrator::Implicit
+    }
+
     pub fn stepper(&self) -> Stepper {
-        Stepper::new(self.problem.states())
+        Stepper::new(self.problem.states()).with(self.is_implicit().then(|| self.implicit()))
+    }
+
+    pub(super) fn implicit(&self) -> Implicit {
+        Implicit::new(&self.stiffness.matrices, self.dynamics, self.problem.true_states(), self.problem.states())
     }
 
     #[inline]

@@ -6,14 +6,16 @@
 use super::blend::Field;
 use super::tangent::Tangent;
 use crate::system::numeric::{LANES, add_scaled, between, zeroed};
-use crate::system::{Entries, Sparse};
+use crate::system::{Entries, STAGES, Sparse};
 
 /// A term of less weight than this is left out of the Hessian.
 pub const SLIGHT_WEIGHT: f64 = 1e-5;
+/// Beyond this many operations for one sample of the Hessian, a step takes one sample and not one for each stage.
+const COSTLY_SAMPLE: usize = 4000;
 
 #[derive(Clone, Default)]
 pub struct Sensitivity {
-    /// The length of a row: at least one vector register.
+    /// The length of a row, in whole vector registers.
     pub stride: usize,
     /// The columns in use so far. All later ones are 0.
     pub columns: usize,
@@ -39,7 +41,7 @@ pub struct Sensitivity {
 impl Sensitivity {
     /// All zeros, for a state with so many entries.
     pub fn reset(&mut self, states: usize, columns: usize) {
-        (self.stride, self.columns, self.is_moving) = (columns.max(LANES), 0, false);
+        (self.stride, self.columns, self.is_moving) = (columns.max(1).next_multiple_of(LANES), 0, false);
         let [from, to] = &mut self.clocks;
         for row in [&mut self.gradient, from, to, &mut self.row, &mut self.other_row] {
             zeroed(row, self.stride);
@@ -106,6 +108,104 @@ impl Sensitivity {
                     row[column] += stretch * rate;
                 }
             }
+        }
+    }
+
+    /// Whether a step should sample the curvature only once.
+    pub fn is_costly(&self, field: Field) -> bool {
+        let entries = field.dynamics.hessian_entries(Sparse::Rates).len();
+        entries * self.columns * self.columns > COSTLY_SAMPLE && entries > STAGES * STAGES
+    }
+
+    /// For an implicit stage: adds to the rows of the true states in `point` the derivatives of `length * f` with those
+    /// states held, over the length.
+    #[inline(always)]
+    pub fn add_forcing(
+        &self,
+        field: Field,
+        tangent: &Tangent,
+        place: f64,
+        length: f64,
+        true_states: usize,
+        point: &mut [f64],
+    ) {
+        let (stride, used, entries) = (self.stride, self.columns, field.dynamics.jacobian_entries(Sparse::Rates));
+        let moving = true_states..field.states + usize::from(self.is_moving);
+        for (term, weight, jacobian) in tangent.by_line(field).filter(|_| !moving.is_empty()) {
+            self.place(field, term, place, point);
+            let (rows, sources) = point.split_at_mut(true_states * stride);
+            for (&(row, column), &entry) in entries.iter().zip(jacobian) {
+                if moving.contains(&(column as usize)) && (row as usize) < true_states {
+                    let source = &sources[(column as usize - true_states) * stride..];
+                    add_scaled(&mut rows[row as usize * stride..][..used], weight * entry, source);
+                }
+            }
+        }
+        let (first, mean) = (tangent.term(0).0, tangent.mean().0);
+        for (state, row) in point.chunks_exact_mut(stride).enumerate().take(true_states) {
+            for (term, entry) in (1..field.blend.terms.len()).zip(&mut row[self.weights.min(used)..]) {
+                *entry += tangent.term(term).0[state] - first[state];
+            }
+            for (column, entry) in row[..used].iter_mut().enumerate().take_while(|_| self.is_moving) {
+                *entry += (self.clocks[1][column] - self.clocks[0][column]) * (mean[state] / length);
+            }
+        }
+    }
+
+    /// For an implicit stage whose `point` is known: adds a share of `length * L` to the gradient, and the second
+    /// derivatives of `weights . length * (f, L)` that involve the length.
+    #[inline(always)]
+    pub fn add_stage(
+        &mut self,
+        field: Field,
+        tangent: &Tangent,
+        place: f64,
+        (length, share): (f64, f64),
+        weights: &[f64],
+        point: &mut [f64],
+    ) {
+        let (stride, used, cost) = (self.stride, self.columns, field.states);
+        self.weigh_slopes(field, tangent, place, (cost, &[share * length]), point);
+        add_scaled(&mut self.gradient[..used], 1.0, &self.row);
+        if !self.is_moving || self.clocks[0] == self.clocks[1] {
+            return;
+        }
+        self.weigh_slopes(field, tangent, place, (0, weights), point);
+        for column in 0..used {
+            let stretch = self.clocks[1][column] - self.clocks[0][column];
+            if stretch != 0.0 {
+                add_symmetric(&mut self.hessian, stride, column, stretch, &self.row[..used]);
+                self.gradient[column] += stretch * share * tangent.mean().0[cost];
+            }
+        }
+    }
+
+    /// Makes `row` the derivatives of a weighted sum of `(f, L)`, from its entry `first` on.
+    #[inline(always)]
+    fn weigh_slopes(
+        &mut self,
+        field: Field,
+        tangent: &Tangent,
+        place: f64,
+        (first, weights): (usize, &[f64]),
+        point: &mut [f64],
+    ) {
+        let (stride, used, entries) = (self.stride, self.columns, field.dynamics.jacobian_entries(Sparse::Rates));
+        let skipped = entries.partition_point(|entry| (entry.0 as usize) < first);
+        self.row.fill(0.0);
+        for (term, weight, jacobian) in tangent.by_line(field) {
+            self.place(field, term, place, point);
+            for (&(row, column), &entry) in entries[skipped..].iter().zip(&jacobian[skipped..]) {
+                if self.is_moving || (column as usize) < field.states {
+                    let factor = weight * weights[row as usize - first] * entry;
+                    add_scaled(&mut self.row[..used], factor, &point[column as usize * stride..]);
+                }
+            }
+        }
+        for (term, column) in (1..field.blend.terms.len()).zip(self.weights..) {
+            let changes =
+                tangent.term(term).0.iter().zip(tangent.term(0).0).skip(first).map(|(own, other)| own - other);
+            self.row[column] += changes.zip(weights).map(|(change, weight)| change * weight).sum::<f64>();
         }
     }
 
@@ -179,7 +279,16 @@ impl Sensitivity {
     #[inline(always)]
     pub fn add_form(&mut self, entries: &Entries, values: &[f64], point: &[f64]) {
         let (stride, used, mut values) = (self.stride, self.columns, values.iter());
+        let (mut squares, mut count) = ([(0, 0.0); LANES], 0);
         for run in entries.chunk_by(|a, b| a.0 == b.0) {
+            if run[0].0 == run[0].1 && entries.len() >= 2 * LANES {
+                squares[count] = (run[0].0 as usize, values.next().copied().unwrap_or(0.0));
+                count = (count + 1) % LANES;
+                if count == 0 {
+                    self.add_squares(std::mem::take(&mut squares), point);
+                }
+                continue;
+            }
             let (own, product) = (&point[run[0].0 as usize * stride..][..used], &mut self.other_row[..used]);
             product.fill(0.0);
             for (&(row, column), &value) in run.iter().zip(&mut values) {
@@ -194,6 +303,25 @@ impl Sensitivity {
                 if !is_diagonal {
                     add_scaled(&mut lower[..=row], product[row], own);
                 }
+            }
+        }
+        if count > 0 {
+            self.add_squares(squares, point);
+        }
+    }
+
+    /// Adds the outer products of some rows of `point` with themselves, each times its weight, in one pass over the Hessian.
+    #[inline(always)]
+    fn add_squares(&mut self, squares: [(usize, f64); LANES], point: &[f64]) {
+        let rows = squares.map(|(row, _)| &point[row * self.stride..][..self.stride]);
+        for (row, lower) in self.hessian.chunks_exact_mut(self.stride).enumerate().take(self.columns) {
+            let factors: [f64; LANES] = std::array::from_fn(|square| squares[square].1 * rows[square][row]);
+            for (vector, entries) in lower.as_chunks_mut::<LANES>().0[..=row / LANES].iter_mut().enumerate() {
+                let mut sums = *entries;
+                for (factor, own) in factors.iter().zip(rows) {
+                    add_scaled(&mut sums, *factor, &own.as_chunks::<LANES>().0[vector]);
+                }
+                *entries = sums;
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use super::blend::{Blend, Field};
 use super::explicit::Explicit;
+use super::implicit::Implicit;
 use super::scheme::Scheme;
 use crate::system::{Dynamics, Integrator, Mode};
 
@@ -9,16 +10,25 @@ use crate::system::{Dynamics, Integrator, Mode};
 pub struct Stepper {
     states: usize,
     explicit: Option<Box<Explicit>>,
+    implicit: Option<Box<Implicit>>,
 }
 
 impl Stepper {
+    /// For explicit steps only.
     pub fn new(states: usize) -> Self {
-        Self { states, explicit: None }
+        Self { states, explicit: None, implicit: None }
+    }
+
+    pub(super) fn with(self, implicit: Option<Implicit>) -> Self {
+        Self { implicit: implicit.map(Box::new), ..self }
     }
 
     #[inline]
-    pub fn scheme(&mut self, _integrator: Integrator) -> &mut dyn Scheme {
-        &mut **self.explicit.get_or_insert_with(|| Box::new(Explicit::new(self.states)))
+    pub fn scheme(&mut self, integrator: Integrator) -> &mut dyn Scheme {
+        match (integrator, &mut self.implicit) {
+            (Integrator::Implicit, Some(implicit)) => &mut **implicit,
+            _ => &mut **self.explicit.get_or_insert_with(|| Box::new(Explicit::new(self.states))),
+        }
     }
 
     /// [`Scheme::sweep_state`] in one mode, with the inputs that the first state holds.

@@ -42,6 +42,14 @@ impl Tangent {
         self.values[self.values.len() - self.size..].split_at(self.outputs)
     }
 
+    /// For each line of inputs: a term that follows it, a weight, and the Jacobian's entries.
+    #[inline(always)]
+    pub fn by_line(&self, field: Field) -> impl Iterator<Item = (usize, f64, &[f64])> {
+        let (terms, is_own) = (&field.blend.terms, field.blend.has_own_inputs());
+        (0..if is_own { terms.len() } else { 1 })
+            .map(move |term| if is_own { (term, terms[term].1, self.term(term).1) } else { (0, 1.0, self.mean().1) })
+    }
+
     /// Adds `factor` times the gradient in the state of `weights . (f, L)`.
     #[inline(always)]
     pub fn add_pullback(&self, field: Field, factor: f64, weights: &[f64], out: &mut [f64]) {

@@ -1,11 +1,13 @@
 //! The states along a sequence of blends, and their costates.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::blend::{Blend, Field};
 use super::kinks::Crossing;
 use super::mesh::Mesh;
 use super::ode::Ode;
+use super::ramp::Ramp;
 use super::stepper::Stepper;
 use crate::system::numeric::{add_scaled, between, dot, locate};
 use crate::system::{At, Mode, Plan, Sparse, Timeline};
@@ -29,6 +31,8 @@ pub struct Trajectory {
     pub cost: f64,
     /// The values of [`Sparse::End`].
     pub end: Vec<f64>,
+    /// That of its mesh.
+    ramp: Option<Arc<Ramp>>,
 }
 
 impl Trajectory {
@@ -57,23 +61,30 @@ impl Trajectory {
 
     /// A plan's trajectory. The mesh is for its horizon.
     pub fn of_plan(ode: &Ode, mesh: &Mesh, plan: &Plan) -> Self {
-        let (mut trajectory, mut stepper) = (Self::starting(0.0, &plan.initial_state), ode.stepper());
+        let mut trajectory = Self::starting(0.0, &plan.initial_state);
+        trajectory.follow_plan(ode, mesh, plan, &mut ode.stepper());
+        trajectory
+    }
+
+    /// Goes on from the last point to the plan's end.
+    pub fn follow_plan(&mut self, ode: &Ode, mesh: &Mesh, plan: &Plan, stepper: &mut Stepper) {
+        let before = self.steps();
         let mut ends: Vec<f64> = plan.schedule.runs().iter().map(|run| run.end).collect();
         ends.extend(plan.inputs.times.iter().filter(|&&time| time > 0.0 && time < plan.horizon()));
         ends.sort_by(f64::total_cmp);
         ends.dedup();
+        ends.retain(|&end| end > self.last_time());
         for end in ends {
-            let start = trajectory.last_time();
+            let start = self.last_time();
             let mut blend = Blend::pure(plan.schedule.mode_at(start), start, end);
             (blend.inputs, blend.lines) = (plan.inputs.count(), vec![0.0; 2 * plan.inputs.count()]);
             for (time, inputs) in [start, end].into_iter().zip(blend.lines.chunks_mut(blend.inputs.max(1))) {
                 plan.inputs.write(time, 0.5 * (start + end), inputs);
             }
-            trajectory.advance(ode, mesh, blend, &mut stepper);
+            self.advance(ode, mesh, blend, stepper);
         }
-        ode.count_sweep(trajectory.steps());
-        trajectory.finish(ode);
-        trajectory
+        ode.count_sweep(self.steps() - before);
+        self.finish(ode);
     }
 
     /// Becomes the part of `other` up to its last point at or before `time`.
@@ -108,13 +119,14 @@ impl Trajectory {
     /// Adds a stage whose steps end on the mesh's own points, so that they change little when its ends move.
     pub fn advance(&mut self, ode: &Ode, mesh: &Mesh, blend: Blend, stepper: &mut Stepper) {
         let (first, inner) = (self.steps(), mesh.between(self.last_time(), blend.end));
+        self.times.extend_from_slice(inner);
+        self.times.push(blend.end);
+        self.add_ramp(mesh, first, &blend);
         if ode.widths.is_empty() {
-            self.times.extend_from_slice(inner);
-            self.times.push(blend.end);
             self.sweep_from(first, ode.field(&blend), stepper);
         } else {
             let mut crossing = Crossing::new(ode);
-            for &end in inner.iter().chain([&blend.end]) {
+            for end in self.times.split_off(first + 1) {
                 crossing.advance(ode.field(&blend), &mut self.times, &mut self.states, end, stepper);
             }
         }
@@ -125,8 +137,33 @@ impl Trajectory {
     pub fn advance_evenly(&mut self, ode: &Ode, mesh: &Mesh, blend: Blend, stepper: &mut Stepper) {
         let first = self.steps();
         mesh.cover(ode, self.last_time(), blend.end, &mut self.times);
+        self.add_ramp(mesh, first, &blend);
         self.sweep_from(first, ode.field(&blend), stepper);
         self.close_stage(first, blend);
+    }
+
+    /// Adds the short steps that follow a switch to the times of a new stage, which starts at the point `first`.
+    #[inline]
+    fn add_ramp(&mut self, mesh: &Mesh, first: usize, blend: &Blend) {
+        self.ramp.clone_from(&mesh.ramp);
+        let Some(ramp) = &mesh.ramp else { return };
+        let mut times = self.times.split_off(first + 1);
+        let mut recent =
+            (0..=self.blends.len()).rev().map(|stage| (stage.checked_sub(1), self.blends.get(stage).unwrap_or(blend)));
+        let switch = recent.find(|(before, own)| {
+            own.start + ramp.length() < blend.start || before.is_none_or(|before| own.breaks_from(&self.blends[before]))
+        });
+        ramp.add_points(switch.map(|(_, own)| own.start), [self.times[first], blend.end], &mut times);
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        self.times.append(&mut times);
+    }
+
+    /// The edge of its stage that a step's start (side 0) or end (side 1) moves with, if any.
+    #[inline]
+    pub fn moves_with(&self, step: usize, side: usize) -> Option<usize> {
+        let follows_start = |ramp: &Arc<Ramp>| ramp.holds(self.blend(step).start, self.times[step + side]);
+        if self.is_edge(step, side) { Some(side) } else { self.ramp.as_ref().is_some_and(follows_start).then_some(0) }
     }
 
     #[inline]
@@ -299,6 +336,11 @@ impl Trajectory {
         let rate = |step: usize| self.step_cost(step).abs() / (self.times[step + 1] - self.times[step]);
         let peak = (0..self.steps()).map(rate).filter(|rate| rate.is_finite()).fold(0.0, f64::max);
         peak * self.last_time() + (self.cost - self.state(self.steps())[self.width - 1]).abs()
+    }
+
+    /// For each state: how far it ranges, or a thousandth of its size if that is more.
+    pub fn ranges(&self) -> Vec<f64> {
+        self.extents().into_iter().map(|(range, size)| range.max(1e-3 * size)).collect()
     }
 
     /// For each state: how far it ranges, and its largest size, while it stays finite.

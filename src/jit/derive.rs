@@ -2,7 +2,7 @@
 
 use crate::limits;
 use crate::symbolic::{Depends, Graph, Id, Input};
-use crate::system::Integrator;
+use crate::system::{Coupling, Integrator};
 
 #[derive(Default)]
 pub struct Matrix {
@@ -36,6 +36,16 @@ fn place(input: Input, states: usize) -> u32 {
 
 pub fn jacobian(graph: &mut Graph, outputs: &[Id], states: usize) -> Option<Matrix> {
     rows(graph, outputs, |_, input| Some(place(input, states)))
+}
+
+pub fn coupling(graph: &Graph, jacobian: &Matrix, true_states: usize) -> Coupling {
+    let inner = jacobian.entries.iter().zip(&jacobian.values).filter(|(at, _)| (at.0.max(at.1) as usize) < true_states);
+    let changes_with = |inputs: Depends| inner.clone().any(|(_, &slope)| graph.depends(slope, inputs));
+    match changes_with(Depends::MOTION) {
+        true => Coupling::Varying,
+        false if changes_with(Depends::CONTROL) => Coupling::Modal,
+        false => Coupling::Fixed,
+    }
 }
 
 /// The lower triangle of the second derivatives of `dual . outputs`.

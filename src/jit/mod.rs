@@ -28,7 +28,7 @@ pub use cache::CodeCache;
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::model::{Checked, Equations};
 use crate::symbolic::{Depends, Graph, Id};
-use crate::system::{At, Dynamics, Entries, Integrator, Mode, Sided, Sparse};
+use crate::system::{At, Coupling, Dynamics, Entries, Integrator, Mode, Sided, Sparse};
 use derive::Matrix;
 use kernel::Kernel;
 use soften::Corner;
@@ -55,6 +55,7 @@ pub struct Compiled {
     corners: Vec<Corner>,
     has_jumps: OnceLock<bool>,
     has_zones: OnceLock<bool>,
+    coupling: OnceLock<Coupling>,
     sided: OnceLock<Option<Sided>>,
     pub cache: Arc<CodeCache>,
     /// A copy of the model's graph, which grows by each derivative.
@@ -97,6 +98,7 @@ impl Compiled {
             corner_arguments: OnceLock::new(),
             has_jumps: OnceLock::new(),
             has_zones: OnceLock::new(),
+            coupling: OnceLock::new(),
             sided: OnceLock::new(),
             cache,
             graph: Mutex::new(graph),
@@ -210,6 +212,13 @@ impl Dynamics for Compiled {
         self.jacobian_kernel(function).evaluate(&self.model, mode, at, state, &[], out);
     }
 
+    fn coupling(&self) -> Coupling {
+        *self.coupling.get_or_init(|| match self.first(Sparse::Rates).filter(|_| !self.has_jumps()) {
+            Some(jacobian) => derive::coupling(&self.graph(), jacobian, self.model.problem.true_states()),
+            None => Coupling::Varying,
+        })
+    }
+
     fn hessian_entries(&self, function: Sparse) -> &Entries {
         self.second(function).map_or(&[], |matrix| &matrix.entries)
     }
@@ -295,7 +304,7 @@ impl Dynamics for Compiled {
     }
 
     fn prepare(&self, integrator: Integrator) {
-        if self.is_small {
+        if self.is_small && integrator != Integrator::Implicit {
             self.state_sweep(integrator);
         }
         self.jacobian_kernel(Sparse::Rates);

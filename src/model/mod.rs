@@ -47,4 +47,3 @@ pub use now::Now;
 pub use parsed::{Parsed, STACK_BYTES, survey, with_deep_stack};
 pub use survey::Survey;
 pub use value::Shape;
-

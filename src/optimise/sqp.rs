@@ -158,7 +158,7 @@ impl Sqp {
             let scale = Some(scale.max(SCALE_BOUNDS[0] * tolerance)).filter(|&scale| scale != 0.0).unwrap_or(1.0);
             let terms = Terms::new(scale, penalty * scale, tolerance.max(SCALE_BOUNDS[1] * scale));
             let terms = Terms { damping, expected: expected.unwrap_or(scale), looseness: LOOSENESS, ..terms };
-            if !scale.is_finite() || !self.solution.solve(&self.quadratic, terms) {
+            if !scale.is_finite() || program.is_abandoned() || !self.solution.solve(&self.quadratic, terms) {
                 break;
             }
             ending.met_nonconvexity |= self.solution.was_convexified;

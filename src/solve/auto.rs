@@ -13,6 +13,8 @@ use super::task::Task;
 const RESTARTS: usize = 2;
 
 pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
+    task.keep_a_plan_in_hand();
+
     // Let the modes blend. That cost is the one to come near, and its shares show how.
     let Relaxed { mesh, constant, relaxation } = relax(task)?;
     let Some(mut relaxation) = relaxation else { return fallback::conclude(task, &mesh, None, &constant) };

@@ -59,6 +59,13 @@ fn contradiction(task: &Task) -> Option<(Vec<Span>, f64)> {
 }
 
 pub fn conclude(task: &Task, mesh: &Mesh, found: Option<Verified>, constant: &Timeline) -> Result<Outcome, Refusal> {
+    if task.stiffness.is_met() {
+        return Err(Refusal::Stiff(mesh.horizon() / mesh.steps() as f64));
+    }
+    let found = found
+        .into_iter()
+        .chain(task.plan_in_hand().map(|(plan, simulation)| Verified { plan, simulation }))
+        .reduce(Verified::better);
     let (problem, rules, mesh) = (task.problem, Rules::of(task.problem), &*mesh.over(task, task.problem.horizon));
     let best_of = |schedules: &[Timeline]| {
         schedules

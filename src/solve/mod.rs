@@ -15,6 +15,7 @@ mod refine;
 mod relax;
 mod relaxation;
 mod request;
+mod reserve;
 mod round;
 mod sequence;
 mod task;
@@ -32,6 +33,9 @@ use crate::settings::Method;
 use crate::system::Plan;
 use task::Task;
 
+/// A large system's insertion gradient is sampled at least this often.
+const LARGE_STEPS: usize = 32;
+
 pub fn solve(request: Request) -> Result<Outcome, Refusal> {
     let started = Instant::now();
     if request.settings.method == Some(Method::Armijo) {
@@ -46,15 +50,14 @@ pub fn solve(request: Request) -> Result<Outcome, Refusal> {
 /// A given plan's verified cost and insertion gradient.
 pub fn assess(request: Request, plan: Plan) -> Result<Outcome, Refusal> {
     Task::run(request, Instant::now(), |task| {
-        let simulation = task.verify(&plan)?;
-        let fitted = |task: &Task| Mesh::fitted(task, &plan.schedule, armijo::FEWEST_STEPS).ok();
-        let mesh = request
-            .problem
-            .modes
-            .unlisted
-            .is_none()
-            .then(|| task.guessing(&plan.initial_state, plan.horizon(), fitted));
-        Ok(task.conclude(Status::Solved, plan, simulation, mesh.flatten().as_ref()))
+        let fewest = if task.is_large() { LARGE_STEPS } else { armijo::FEWEST_STEPS };
+        let fitted = |task: &Task| Mesh::fitted(task, &plan.schedule, fewest).ok();
+        let is_listed = request.problem.modes.unlisted.is_none();
+        let mesh = is_listed.then(|| task.guessing(&plan.initial_state, plan.horizon(), fitted)).flatten();
+        if task.stiffness.is_met() {
+            return Err(Refusal::Stiff(plan.horizon()));
+        }
+        Ok(task.conclude(Status::Solved, plan.clone(), task.verify(&plan)?, mesh.as_ref()))
     })
 }
 

@@ -43,7 +43,8 @@ impl Status {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// `armijo`, `relax`, `round`, `search`, `insert`, `prune` or `refine`. More may be added.
+    /// `armijo`, `relax`, `round`, `search`, `insert`, `prune` or `refine`. More may be added. An observer also hears
+    /// of `verify` when that takes long.
     pub stage: &'static str,
     /// Counts from 0, the starting point, across all stages.
     pub iteration: usize,

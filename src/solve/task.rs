@@ -11,18 +11,21 @@ use super::insertion::InsertionGradient;
 use super::outcome::{Outcome, Progress, Status, Work};
 use super::relaxation::Relaxation;
 use super::request::Request;
+use super::reserve::Reserve;
 use super::threads::{self, Crew};
 use super::transcribe::OWN_INPUTS;
-use crate::integrate::{Counter, Mesh, Ode, Trajectory, simulate};
+use crate::integrate::{Counter, Mesh, Ode, Stiffness, Trajectory, simulate_while};
 use crate::optimise::{Ending, Goal, Program, Sqp};
 use crate::settings::{Method, Settings};
-use crate::system::{Dynamics, Failure, Integrator, Plan, Problem, Simulation};
+use crate::system::{Dynamics, Failure, Integrator, Plan, Problem, Simulation, Timeline};
 
 pub const DEFAULT_GAP: f64 = 1e-3;
 /// For the report, the insertion gradient is sampled about this often. A warm solve has no report, and saves the time.
 const GRADIENT_SAMPLES: usize = 300;
 /// A small model's solve stays on one thread for this long: most end sooner than another thread would be of use.
 const ALONE: Duration = Duration::from_millis(5);
+/// A verification that has taken this long is told to the observer.
+const LONG_VERIFICATION: Duration = Duration::from_millis(250);
 /// The longest extended state of a small model.
 pub const SMALL_WIDTH: usize = 12;
 
@@ -38,6 +41,7 @@ pub struct Task<'a> {
     /// Its equations and its problem are the exact ones, by which plans are verified.
     pub request: Request<'a>,
     ledger: &'a Ledger,
+    reserve: &'a Reserve,
 }
 
 /// What all copies of a task have in common.
@@ -70,21 +74,43 @@ fn regrouped(problem: &Problem) -> Cow<'_, Problem> {
 }
 
 impl<'a> Task<'a> {
-    pub fn run<T>(request: Request, started: Instant, work: impl FnOnce(&Task) -> T) -> T {
+    /// Unless the settings fix the steps, `work` starts with explicit ones, and starts again with implicit ones if
+    /// those meet stiffness.
+    pub fn run<T>(request: Request, started: Instant, work: impl Fn(&Task) -> T) -> T {
+        let (settings, reserve) = (request.settings, &Reserve::new(started, request.settings.time_limit));
+        let was_stiff = request.warm.is_some_and(|(earlier, _)| earlier.mesh.is_implicit);
+        let chosen = settings.integrator.or(was_stiff.then_some(Integrator::Implicit));
+        let stiffness = &Stiffness::new(chosen.is_none() && settings.step.is_none());
+        let first = Self::with(request, (started, reserve), (chosen.unwrap_or(Integrator::Rk4), stiffness), &work);
+        if !stiffness.is_met() {
+            return first;
+        }
+        Self::with(request, (started, reserve), (Integrator::Implicit, &Stiffness::default()), &work)
+    }
+
+    fn with<T>(
+        request: Request,
+        (started, reserve): (Instant, &Reserve),
+        (integrator, stiffness): (Integrator, &Stiffness),
+        work: &impl Fn(&Task) -> T,
+    ) -> T {
+        let is_stopped = &|| stiffness.is_met() || reserve.is_reached() || request.stop(started).is_some();
         let ledger = &Ledger { started, history: Mutex::default(), counter: Counter::default(), pool: OnceLock::new() };
         let (problem, settings) = (&*regrouped(request.problem), request.settings);
         let own_start = problem.initial_schedule.clone().map(|schedule| problem.plan(schedule));
         let ode = Ode {
             dynamics: request.dynamics,
             problem,
-            integrator: settings.integrator.unwrap_or(Integrator::Rk4),
+            integrator,
             step: settings.step,
             widths: &[],
             compiles_costates: problem.has_rules() || settings.method == Some(Method::Armijo),
             counter: &ledger.counter,
+            stiffness,
+            is_stopped,
         };
         let (gap, start) = (settings.gap.unwrap_or(DEFAULT_GAP), request.start.or(own_start.as_ref()));
-        work(&Task { ode, settings, gap, start, warm: request.warm, request, ledger })
+        work(&Task { ode, settings, gap, start, warm: request.warm, request, ledger, reserve })
     }
 
     /// Does `work` with the optimiser looking at other equations.
@@ -110,7 +136,7 @@ impl<'a> Task<'a> {
 
     /// The status to stop with, once the caller has cancelled or the time is up.
     pub fn stop(&self) -> Option<Status> {
-        self.request.stop(self.ledger.started)
+        (self.is_stopped)().then(|| self.request.stop(self.ledger.started).unwrap_or(Status::TimeLimit))
     }
 
     pub fn goes_on(&self) -> bool {
@@ -156,13 +182,58 @@ impl<'a> Task<'a> {
     }
 
     pub fn verify(&self, plan: &Plan) -> Result<Simulation, Failure> {
-        simulate(self.request.dynamics, self.request.problem, plan, false)
+        match self.plan_in_hand().filter(|(known, _)| known == plan) {
+            Some((_, simulation)) => Ok(simulation),
+            None => self.simulate(plan, &|| true).expect("nothing stops it"),
+        }
+    }
+
+    /// None if the plan cannot be simulated, or the solve cannot wait for that.
+    pub fn verify_in_time(&self, plan: &Plan) -> Option<Simulation> {
+        let goes_on = || !self.stiffness.is_met() && !self.reserve.is_spent();
+        match self.plan_in_hand().filter(|(known, _)| known == plan) {
+            Some((_, simulation)) => Some(simulation),
+            None => goes_on().then(|| self.simulate(plan, &goes_on))??.ok(),
+        }
+    }
+
+    fn simulate(&self, plan: &Plan, goes_on: &dyn Fn() -> bool) -> Option<Result<Simulation, Failure>> {
+        let (started, is_told) = (Instant::now(), std::cell::Cell::new(false));
+        let watch = |_| {
+            if let Some(observer) = self.request.observer
+                && started.elapsed() > LONG_VERIFICATION
+                && !is_told.replace(true)
+            {
+                let last = self.ledger.history.lock().unwrap_or_else(PoisonError::into_inner).last().copied();
+                let unknown = Progress { stage: "", iteration: 0, cost: f64::INFINITY, optimality: 0.0, flipped: None };
+                observer(&Progress { stage: "verify", ..last.unwrap_or(unknown) });
+            }
+            goes_on()
+        };
+        let result = simulate_while(self.request.dynamics, self.request.problem, plan, false, &watch)?;
+        Some(result.inspect(|simulation| self.reserve.note(plan, simulation, started.elapsed())))
+    }
+
+    /// Under a time limit, a large system first has a plain plan verified. That shows how long verifying takes.
+    pub fn keep_a_plan_in_hand(&self) {
+        if self.is_large() && self.settings.time_limit.is_some() {
+            let constant =
+                || self.problem.plan(Timeline::constant(self.problem.modes.first_allowed(), self.problem.horizon));
+            self.verify_in_time(&self.start.cloned().unwrap_or_else(constant));
+        }
+    }
+
+    /// Under a time limit, the cheapest valid plan that has been verified.
+    pub fn plan_in_hand(&self) -> Option<(Plan, Simulation)> {
+        self.reserve.in_hand()
     }
 
     /// The outcome of a verified plan, with its insertion gradient if there is a mesh to find that on.
     pub fn conclude(&self, status: Status, plan: Plan, simulation: Simulation, mesh: Option<&Mesh>) -> Outcome {
         let own_cost = simulation.running_cost + simulation.final_cost;
-        let gradient = mesh.and_then(|mesh| self.insertion_gradient(&plan, own_cost, mesh));
+        let gradient = mesh
+            .filter(|_| !self.is_large() || self.goes_on())
+            .and_then(|mesh| self.insertion_gradient(&plan, own_cost, mesh));
         let count = |count: &AtomicUsize| count.load(Relaxed);
         let Counter { sweeps, steps, iterations, .. } = self.counter;
         Outcome {
@@ -180,7 +251,8 @@ impl<'a> Task<'a> {
         // An unstable system goes elsewhere on a mesh that its schedule was not timed on.
         let agrees = |trajectory: &Trajectory| (trajectory.cost - cost).abs() <= DEFAULT_GAP * cost.abs();
         let parts = GRADIENT_SAMPLES / mesh.steps();
-        let finer = (parts > 1 && self.warm.is_none()).then(|| mesh.divided(self, parts as f64)).flatten();
+        let finer =
+            (parts > 1 && self.warm.is_none() && !self.is_large()).then(|| mesh.divided(self, parts as f64)).flatten();
         let trajectory = finer.as_ref().and_then(follow).filter(agrees).or_else(|| follow(mesh))?;
         Some(InsertionGradient::along(self, &trajectory, &trajectory.costates(self)))
             .filter(|found| found.lowest.is_finite())

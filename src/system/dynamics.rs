@@ -40,6 +40,15 @@ pub enum Sparse {
     Start,
 }
 
+/// What the slopes of the true states' rates in those states change with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Coupling {
+    Fixed,
+    /// The mode alone.
+    Modal,
+    Varying,
+}
+
 /// A system whose jumps in the states can be held on either side.
 pub struct Sided {
     /// After the extended state it reads a side for each surface: -1, 1, or 0 for the one that the state is on.
@@ -65,6 +74,11 @@ pub trait Dynamics: Sync {
 
     /// Writes the function's values, then its Jacobian's entries.
     fn jacobian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]);
+
+    /// [`Coupling::Varying`] is never wrong, only slower.
+    fn coupling(&self) -> Coupling {
+        Coupling::Varying
+    }
 
     /// The lower triangle.
     fn hessian_entries(&self, function: Sparse) -> &Entries;

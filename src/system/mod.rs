@@ -14,7 +14,7 @@ mod schedule;
 mod simulation;
 
 pub use check::{Breach, Finding, RuleReport, check_rules, switching_cost};
-pub use dynamics::{At, Dynamics, Entries, Sided, Sparse};
+pub use dynamics::{At, Coupling, Dynamics, Entries, Sided, Sparse};
 pub use integrator::{Integrator, STAGES};
 pub use mode::{Digit, Mode};
 pub use modes::{Intervals, Modes, Restriction, Variable};

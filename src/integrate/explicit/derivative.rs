@@ -5,10 +5,7 @@ use crate::integrate::scheme::Step;
 use crate::integrate::sensitivity::Sensitivity;
 use crate::integrate::tangent::Tangent;
 use crate::system::numeric::{add_scaled, zeroed};
-use crate::system::{At, STAGES, Sparse};
-
-/// Beyond this many operations for one sample of the Hessian, a step takes one sample and not one for each stage.
-const COSTLY_SAMPLE: usize = 4000;
+use crate::system::{At, STAGES};
 
 #[derive(Clone, Default)]
 pub struct Derivative {
@@ -31,8 +28,7 @@ impl Derivative {
         self.start.clone_from(&sensitivity.state);
         self.point.clone_from(&sensitivity.state);
         self.increment.resize(self.start.len(), 0.0);
-        let entries = field.dynamics.hessian_entries(Sparse::Rates).len();
-        let samples_once = stages.len() > 1 && entries * used * used > COSTLY_SAMPLE && entries > STAGES * STAGES;
+        let samples_once = stages.len() > 1 && sensitivity.is_costly(field);
         for (stage, &(place, share)) in stages.iter().enumerate() {
             let (tangent, adjoint) = (&self.tangents[stage], &self.adjoints[stage]);
             let rows = self.start.chunks_exact(stride).zip(self.increment.chunks_exact(stride));

@@ -1,10 +1,17 @@
 //! Implicit steps for stiff systems, and the sparse factors that they solve with.
 
+mod derivative;
 mod factors;
 mod fill;
+mod matrix;
 mod pattern;
-mod vector;
+mod stages;
+mod steps;
+mod tableau;
+#[cfg(test)]
+mod tests;
 
 pub use factors::{Factors, Scalar};
+pub use matrix::Matrices;
 pub use pattern::Pattern;
-pub use vector::add_scaled;
+pub use steps::Implicit;

@@ -3,7 +3,7 @@
 use super::field::Field;
 use super::step::{Attempt, Step, is_finite};
 use super::tolerance::Tolerance;
-use crate::integrate::implicit::add_scaled;
+use crate::system::numeric::add_scaled;
 
 const PLACES: [f64; 6] = [0.2, 0.3, 0.8, 8.0 / 9.0, 1.0, 1.0];
 const WEIGHTS: [&[f64]; 6] = [

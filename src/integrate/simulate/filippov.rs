@@ -1,7 +1,7 @@
 //! Filippov's motion along surfaces on which the rates jump: the mean of the rates on their two sides that keeps the
 //! state on them. Where surfaces meet, each corner between them is weighted by the product of its sides' shares.
 
-use crate::integrate::implicit::add_scaled;
+use crate::system::numeric::add_scaled;
 
 /// A group of more surfaces has too many corners to slide along all at once.
 pub const LARGEST_GROUP: usize = 8;

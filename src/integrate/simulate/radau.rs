@@ -6,9 +6,9 @@ use faer::c64;
 use super::field::Field;
 use super::step::{Attempt, Step, is_finite};
 use super::tolerance::Tolerance;
-use crate::integrate::implicit::add_scaled;
 use crate::integrate::implicit::{Factors, Pattern, Scalar};
 use crate::system::Entries;
+use crate::system::numeric::add_scaled;
 
 const ROOT_SIX: f64 = 2.449_489_742_783_178;
 const PLACES: [f64; 3] = [(4.0 - ROOT_SIX) / 10.0, (4.0 + ROOT_SIX) / 10.0, 1.0];

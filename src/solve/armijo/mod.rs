@@ -1,5 +1,7 @@
 //! Algorithm 1 of Wardi and Egerstedt, "Algorithm for Optimal Mode Scheduling in Switched Systems", for any number of
-//! modes and on real-valued switching times.
+//! modes and on real-valued switching times. Where there are inputs, each iteration also takes a step on those.
+
+mod inputs;
 
 use crate::diagnostic::Span;
 use crate::integrate::{Mesh, Trajectory};
@@ -8,7 +10,8 @@ use crate::solve::constant::best_constant;
 use crate::solve::insertion::InsertionGradient;
 use crate::solve::outcome::{Outcome, Refusal, Status};
 use crate::solve::task::Task;
-use crate::system::{Mode, Run, Timeline};
+use crate::system::{Mode, Plan, Run, Timeline};
+use inputs::InputDescent;
 
 /// The insertion gradient is sampled at least this often.
 pub const FEWEST_STEPS: usize = 400;
@@ -17,45 +20,57 @@ const CONVERGED: f64 = 1e-9;
 /// The search gives up on a set shorter than this share of the horizon.
 const SHORTEST_FLIP: f64 = 1e-10;
 
-/// A schedule with its trajectory.
+/// A plan with its trajectory.
 struct Iterate {
-    schedule: Timeline,
+    plan: Plan,
     trajectory: Trajectory,
 }
 
 pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
     refuse_what_cannot_be_kept(task)?;
-    let (mesh, mut iterate) = start(task)?;
+    task.keep_a_plan_in_hand();
+    let (mesh, mut inputs, mut iterate) = start(task)?;
     let limit = task.settings.iterations.unwrap_or(200);
     let first_cost = iterate.trajectory.cost;
     let (mut flipped, mut iterations) = (None, 0);
     let status = loop {
         // Step 1: the costate, and from it D.
-        let gradient = InsertionGradient::along(task, &iterate.trajectory, &iterate.trajectory.costates(task));
+        let costates = iterate.trajectory.costates(task);
+        let gradient = InsertionGradient::along(task, &iterate.trajectory, &costates);
+        let input_gain = inputs.differentiate(task, &iterate.trajectory, &costates);
         let cost = iterate.trajectory.cost;
         task.note("armijo", cost, gradient.lowest, flipped);
-        let promise = -gradient.lowest * task.problem.horizon / cost.abs().max(1e-3 * (first_cost - cost));
-        if gradient.lowest == 0.0 || promise <= CONVERGED {
+        let gain = input_gain - gradient.lowest * task.problem.horizon;
+        let promise = gain / cost.abs().max(1e-3 * (first_cost - cost));
+        if gain == 0.0 || promise <= CONVERGED {
             break Status::Solved;
         }
         if let Some(status) = task.stop().or((iterations == limit).then_some(Status::IterationLimit)) {
             break status;
         }
-        flipped = step(task, &mesh, &gradient, &mut iterate);
-        if flipped.is_none() {
+        flipped = (gradient.lowest < 0.0).then(|| step(task, &mesh, &gradient, &mut iterate)).flatten();
+        if flipped.is_some() && !task.problem.inputs.is_empty() {
+            inputs.differentiate(task, &iterate.trajectory, &iterate.trajectory.costates(task));
+        }
+        let has_moved = inputs.step(task, &mesh, alpha_and_beta(task), &mut iterate.plan, &mut iterate.trajectory);
+        if flipped.is_none() && !has_moved {
             break task.stop().unwrap_or(if promise <= task.gap { Status::Solved } else { Status::Stalled });
         }
         iterations += 1;
     };
-    let plan = task.problem.plan(iterate.schedule);
+    let plan = Plan { inputs: inputs.joined(), ..iterate.plan };
     let simulation = task.verify(&plan)?;
     Ok(task.conclude(status, plan, simulation, Some(&mesh)))
+}
+
+fn alpha_and_beta(task: &Task) -> [f64; 2] {
+    [task.settings.alpha, task.settings.beta].map(|given| given.unwrap_or(0.5))
 }
 
 /// Steps 2 and 3: flips the largest part of the set S that passes the Armijo test, and returns its measure.
 fn step(task: &Task, mesh: &Mesh, gradient: &InsertionGradient, iterate: &mut Iterate) -> Option<f64> {
     let settings = task.settings;
-    let (alpha, beta, eta) = (settings.alpha.unwrap_or(0.5), settings.beta.unwrap_or(0.5), settings.eta.unwrap_or(0.6));
+    let ([alpha, beta], eta) = (alpha_and_beta(task), settings.eta.unwrap_or(0.6));
     let level = eta * gradient.lowest;
     let set = InsertionGradient {
         pieces: gradient.pieces.iter().filter(|piece| piece.below(level).is_some()).copied().collect(),
@@ -68,11 +83,11 @@ fn step(task: &Task, mesh: &Mesh, gradient: &InsertionGradient, iterate: &mut It
             Select::Leftmost => leftmost(&set, level, measure),
             Select::Steepest => leftmost(&set, level_holding(&set, level, measure), measure),
         };
-        let schedule = iterate.schedule.patched(&subset);
+        let plan = Plan { schedule: iterate.plan.schedule.patched(&subset), ..iterate.plan.clone() };
         trial.resume(&iterate.trajectory, subset.first()?.start);
-        trial.follow(task, mesh, &schedule, &mut stepper);
+        trial.follow_plan(task, mesh, &plan, &mut stepper);
         if trial.cost - iterate.trajectory.cost <= alpha * measure * gradient.lowest {
-            *iterate = Iterate { schedule, trajectory: trial };
+            *iterate = Iterate { plan, trajectory: trial };
             return Some(measure);
         }
         measure *= beta;
@@ -128,7 +143,7 @@ fn refuse_what_cannot_be_kept(task: &Task) -> Result<(), Refusal> {
         .iter()
         .map(|rule| rule.span)
         .chain(requirements)
-        .chain(problem.free.iter().chain(&problem.inputs).map(|decision| decision.span))
+        .chain(problem.free.iter().map(|decision| decision.span))
         .chain(problem.period.iter().map(|period| period.span))
         .chain(problem.sequence.iter().map(|sequence| sequence.span))
         .chain(problem.slot.map(|slot| slot.span))
@@ -140,7 +155,7 @@ fn refuse_what_cannot_be_kept(task: &Task) -> Result<(), Refusal> {
 }
 
 /// Step 0: the given schedule, or else the best constant mode.
-fn start(task: &Task) -> Result<(Mesh, Iterate), Refusal> {
+fn start(task: &Task) -> Result<(Mesh, InputDescent, Iterate), Refusal> {
     let (modes, horizon) = (&task.problem.modes, task.problem.horizon);
     let allowed = |mode: Mode| {
         (0..modes.groups.len())
@@ -151,12 +166,18 @@ fn start(task: &Task) -> Result<(Mesh, Iterate), Refusal> {
         None => Timeline::constant(best_constant(task, &Mesh::initial(task, FEWEST_STEPS)?).0, horizon),
     };
     let mesh = Mesh::fitted(task, &schedule, FEWEST_STEPS).map_err(|refusal| {
-        task.verify(&task.problem.plan(schedule.clone())).err().map_or(refusal.into(), Refusal::from)
+        (!task.stiffness.is_met())
+            .then(|| task.verify(&task.problem.plan(schedule.clone())).err())
+            .flatten()
+            .map_or(refusal.into(), Refusal::from)
     })?;
-    let trajectory = Trajectory::of(task, &mesh, &schedule);
+    let plan = task.problem.plan(schedule);
+    let inputs = InputDescent::new(task, &mesh, &task.start.unwrap_or(&plan).inputs);
+    let plan = Plan { inputs: inputs.inputs(), ..plan };
+    let trajectory = Trajectory::of_plan(task, &mesh, &plan);
     if !trajectory.cost.is_finite() {
-        task.verify(&task.problem.plan(schedule.clone()))?;
+        task.verify(&plan)?;
         return Err(Refusal::UnstableStep(horizon / mesh.steps() as f64));
     }
-    Ok((mesh, Iterate { schedule, trajectory }))
+    Ok((mesh, inputs, Iterate { plan, trajectory }))
 }

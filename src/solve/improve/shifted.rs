@@ -1,6 +1,6 @@
 //! A system whose requirements are shifted by what the verification found and the optimiser could not see.
 
-use crate::system::{At, Dynamics, Entries, Integrator, Mode, Sparse};
+use crate::system::{At, Coupling, Dynamics, Entries, Integrator, Mode, Sparse};
 
 pub struct Shifted<'a> {
     pub inner: &'a dyn Dynamics,
@@ -33,6 +33,10 @@ impl Dynamics for Shifted<'_> {
     fn jacobian(&self, function: Sparse, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
         self.inner.jacobian(function, mode, at, state, out);
         self.shift(function, out);
+    }
+
+    fn coupling(&self) -> Coupling {
+        self.inner.coupling()
     }
 
     fn hessian_entries(&self, function: Sparse) -> &Entries {

@@ -33,7 +33,7 @@ pub struct Verified {
 
 impl Verified {
     pub fn of(task: &Task, plan: Plan) -> Option<Self> {
-        task.verify(&plan).ok().map(|simulation| Self { plan, simulation })
+        task.verify_in_time(&plan).map(|simulation| Self { plan, simulation })
     }
 
     pub fn better(self, other: Self) -> Self {

@@ -54,6 +54,9 @@ pub fn from_scratch(task: &Task) -> Result<Relaxed, Refusal> {
     for round in 0.. {
         let (mode, cost) = best_constant(task, &mesh);
         let constant = task.problem.plan(Timeline::constant(mode, task.problem.horizon));
+        if round > 0 || !cost.is_finite() {
+            mesh.look_for_stiffness(task, &constant.schedule)?;
+        }
         let relaxation = match task.warm.map(|(earlier, elapsed)| resume(task, &mesh, earlier, elapsed)).transpose()? {
             Some(Some(warm)) => Some(warm),
             _ => multistart(task, &mut mesh, &constant, cost)?,
@@ -67,6 +70,7 @@ pub fn from_scratch(task: &Task) -> Result<Relaxed, Refusal> {
             None => break,
         }
     }
+    task.stiffness.report();
     Err(Refusal::Stiff(task.problem.horizon / mesh.steps() as f64))
 }
 

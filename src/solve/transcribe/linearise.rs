@@ -216,15 +216,15 @@ impl Linearisation<'_> {
         }
         work.sensitivity.weights = block.column(own.weights);
         while trajectory.stages.get(step) == Some(&(stage as u32)) {
-            let (sensitivity, is_moving) =
-                (&mut work.sensitivity, [0, 1].map(|side| moves && trajectory.is_edge(step, side)));
-            for side in (0..2).filter(|_| sensitivity.is_moving || is_moving != [false; 2]) {
-                match is_moving[side] {
-                    true => sensitivity.clocks[side].copy_from_slice(&work.edges[side]),
-                    false => sensitivity.clocks[side].fill(0.0),
+            let sensitivity = &mut work.sensitivity;
+            let edges = [0, 1].map(|side| moves.then(|| trajectory.moves_with(step, side)).flatten());
+            for side in (0..2).filter(|_| sensitivity.is_moving || edges != [None; 2]) {
+                match edges[side] {
+                    Some(edge) => sensitivity.clocks[side].copy_from_slice(&work.edges[edge]),
+                    None => sensitivity.clocks[side].fill(0.0),
                 }
             }
-            sensitivity.is_moving = is_moving != [false; 2];
+            sensitivity.is_moving = edges != [None; 2];
             if field.blend.inputs > 0 {
                 (0..2).for_each(|side| {
                     self.move_inputs(block, stage, (step, side), moves.then_some(&work.edges), sensitivity)
@@ -235,11 +235,14 @@ impl Linearisation<'_> {
                 [0, 1].map(|side| trajectory.times[step + side]),
                 &self.costates.before[(step + 1) * width..][..width],
             );
-            stepper.scheme(ode.integrator).differentiate(
-                field,
-                Step { ends, state: trajectory.state(step), costate },
-                sensitivity,
-            );
+            // One pass over a large system can outlast the time limit. What is left of the model is then not used.
+            if !(ode.is_large() && (ode.is_stopped)()) {
+                stepper.scheme(ode.integrator).differentiate(
+                    field,
+                    Step { ends, state: trajectory.state(step), costate },
+                    sensitivity,
+                );
+            }
             work.rows.at_point(ode, self.iterate, self.costates, self.scaling, (step, 1), sensitivity, quadratic);
             step += 1;
         }
@@ -273,6 +276,9 @@ impl Linearisation<'_> {
                 edges
                     .filter(|_| !is_edge)
                     .inspect(|edges| add_scaled(row, -share * blend.input_rate(line, input), &edges[end]));
+            }
+            if edges.is_some() && !is_edge {
+                add_scaled(row, blend.input_rate(line, input), &sensitivity.clocks[side]);
             }
         }
     }

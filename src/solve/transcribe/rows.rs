@@ -156,7 +156,10 @@ impl Rows {
                 weight
             }
         };
+        // In the steps that follow a switch, a peak moves with them.
+        let edges = [0, 1].map(|side| point.iterate.trajectory.moves_with(point.step, side));
         site.rates
+            .filter(|_| edges[0] != edges[1])
             .inspect(|rates| add_scaled(&mut sensitivity.row, -rates[point.side], &sensitivity.clocks[point.side]));
         Some(weight)
     }

@@ -1,0 +1,70 @@
+//! Implicit steps as the optimiser takes them.
+
+use fearless_simd::{Level, dispatch};
+
+use super::derivative::Derivative;
+use super::matrix::Matrices;
+use super::stages::Stages;
+use super::tableau::STAGES;
+use crate::integrate::blend::Field;
+use crate::integrate::scheme::{Scheme, Step};
+use crate::integrate::sensitivity::Sensitivity;
+use crate::system::Dynamics;
+
+/// It serves one system's equations.
+pub struct Implicit {
+    level: Level,
+    stages: Stages,
+    derivative: Derivative,
+}
+
+impl Implicit {
+    pub fn new(matrices: &Matrices, dynamics: &dyn Dynamics, true_states: usize, states: usize) -> Self {
+        let stages = Stages::new(matrices.family(dynamics, true_states), states);
+        Self { level: Level::new(), stages, derivative: Derivative::default() }
+    }
+
+    /// Lets a small change in the true states decay for about a quarter of the last step.
+    pub fn damp(&self, change: &mut [f64]) {
+        self.stages.matrix.factors().solve(&self.stages.family.pattern, change);
+        change.iter_mut().for_each(|entry| *entry *= self.stages.shift);
+    }
+
+    fn linearise(&mut self, field: Field, Step { ends, state, costate }: Step) -> bool {
+        self.stages.solve(field, ends, state) && self.derivative.linearise(field, &self.stages, ends, costate)
+    }
+}
+
+impl Scheme for Implicit {
+    fn sweep_state(&mut self, field: Field, times: &[f64], states: &mut [f64]) {
+        let width = field.states + 1;
+        for (step, &ends) in times.array_windows().enumerate() {
+            let (state, later) = states[step * width..times.len() * width].split_at_mut(width);
+            if !self.stages.solve(field, ends, state) {
+                return later.fill(f64::NAN);
+            }
+            later[..width].copy_from_slice(&self.stages.points[STAGES]);
+            later[field.states] += self.stages.cost(field, ends);
+        }
+    }
+
+    fn sweep_costate(&mut self, field: Field, times: &[f64], states: &[f64], costates: &mut [f64]) {
+        let width = field.states + 1;
+        for (step, &ends) in times.array_windows().enumerate().rev() {
+            let (earlier, later) = costates.split_at_mut((step + 1) * width);
+            let (state, costate) = (&states[step * width..][..width], &later[..width]);
+            if !self.linearise(field, Step { ends, state, costate }) {
+                return earlier.fill(f64::NAN);
+            }
+            earlier[step * width..].copy_from_slice(costate);
+            self.derivative.pull_back(field, &self.stages, &mut earlier[step * width..]);
+        }
+    }
+
+    fn differentiate(&mut self, field: Field, step: Step, sensitivity: &mut Sensitivity) {
+        match self.linearise(field, step) {
+            true => dispatch!(self.level, _ => self.derivative.carry(field, &self.stages, sensitivity)),
+            false => sensitivity.gradient.fill(f64::NAN),
+        }
+    }
+}
