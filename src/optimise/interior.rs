@@ -92,6 +92,7 @@ impl Solution {
             (&mut self.change, unknowns),
             (&mut self.direction, unknowns),
             (&mut self.to_go, unknowns),
+            (&mut self.slope, unknowns),
             (&mut self.weights, rows),
         ] {
             vector.clear();

@@ -13,6 +13,8 @@ pub struct Catalogue {
     pub free: Vec<Free>,
     pub field: Vec<Free>,
     pub ruled: Vec<Ruled>,
+    pub honest: Vec<Ruled>,
+    pub decided: Vec<Ruled>,
 }
 
 #[derive(Deserialize)]
@@ -29,6 +31,7 @@ pub struct Ruled {
     #[serde(default)]
     pub extra: Vec<String>,
     pub best: f64,
+    pub tolerance: Option<f64>,
 }
 
 pub fn catalogue() -> Catalogue {
@@ -39,7 +42,7 @@ pub fn catalogue() -> Catalogue {
 pub fn text(model: &str, extra: &[&str]) -> String {
     let found = ["models", "tests/models"].map(|folder| Path::new(folder).join(format!("{model}.msd")));
     let text = found.iter().find_map(|path| std::fs::read_to_string(path).ok()).expect(model);
-    text.replace("\"winter_day.csv\"", "\"models/winter_day.csv\"") + &extra.join("\n") + "\n"
+    ["winter_day.csv", "week.csv"].iter().fold(text, |text, file| text.replace(file, &format!("models/{file}"))) + &extra.join("\n") + "\n"
 }
 
 impl Ruled {

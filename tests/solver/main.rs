@@ -7,7 +7,10 @@ mod support;
 
 mod armijo;
 mod corners;
+mod decisions;
 mod edges;
+mod honest;
+mod imports;
 mod near_zero;
 mod quality;
 mod random;

@@ -43,7 +43,7 @@ fn a_short_transient_in_a_long_horizon_is_not_about_zero() {
 
 #[test]
 fn gains_and_losses_that_cancel_are_about_zero() {
-    let solution = solve("state x = 1\nswitch u in {-1, 1}\nx' = u\ncost x^2 - 0.1111\nhorizon 3").unwrap();
+    let solution = solve("state x = 1\nswitch u in {-1, 1}\nx' = u\ncost x^2 - 1 / 9\nhorizon 3").unwrap();
     assert_eq!(solution.status(), Status::Solved);
     assert!(solution.cost() < 1e-3 && solution.switches() < 50, "{} in {}", solution.cost(), solution.switches());
 }
