@@ -1,7 +1,11 @@
 //! What the targets in `.fuzz/` call. Any bytes must give a result or a diagnostic, and never a panic or a hang.
 
+use std::io::{Cursor, Write};
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
+
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
 
 use crate::api::Model;
 use crate::diagnostic::{Diagnostic, Source};
@@ -85,8 +89,9 @@ pub fn table(bytes: &[u8]) {
         let text = format!(
             "{start}\ntable p = {statement}; state x = 0; switch u in {{0, 1}}; x' = u; cost p(t) * x; horizon 6"
         );
-        match Parsed::read(Source::new("model", text), Data::from_files(vec![("data".into(), bytes.into())]), &[]) {
-            Ok((_, checked)) => {
+        let data = Data::from_files(vec![("data".into(), bytes.into())]);
+        match Parsed::new(Source::new("model", text)).and_then(|parsed| parsed.check(&data, None, &[])) {
+            Ok(checked) => {
                 let (times, values) = (&checked.graph.tables[0].knots, &checked.graph.tables[0].values);
                 assert!(!times.is_empty() && times.len() == values.len());
                 assert!(times.is_sorted_by(|a, b| a < b) && times.iter().chain(values).all(|value| value.is_finite()));
@@ -96,6 +101,21 @@ pub fn table(bytes: &[u8]) {
             Err(error) => error.diagnostics().iter().for_each(inspect),
         }
     }
+}
+
+/// As [`table`], of an archive's parts, since a change to packed bytes would only fail their checksum.
+/// Zero bytes set the parts apart, and the first line of each is its name.
+pub fn workbook(bytes: &[u8]) {
+    let Some((&choice, parts)) = bytes.split_first() else { return };
+    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+    let options = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+    for part in parts.split(|&byte| byte == 0) {
+        let (name, content) = part.split_at(part.iter().position(|&byte| byte == b'\n').unwrap_or(0));
+        if archive.start_file(String::from_utf8_lossy(name), options).is_ok() {
+            archive.write_all(content.trim_ascii_start()).expect("memory can be written");
+        }
+    }
+    archive.finish().into_iter().for_each(|packed| table(&[&[choice], &packed.get_ref()[..]].concat()));
 }
 
 /// A plan in CSV or JSON, for the modes `low` and `high` and the switch `pump`. What follows a zero byte is its inputs.
