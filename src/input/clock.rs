@@ -2,7 +2,7 @@
 
 use super::stamp::{DAY, HOUR, Stamp, read_stamp};
 use super::zone::{Shown, Zone, civil, elapsed, is_in_calendar, local_text, offset_text};
-use crate::diagnostic::clipped;
+use crate::diagnostic::{clipped, short};
 
 /// Each unit that a model may count its time in, with its length in seconds.
 pub const TIME_UNITS: [(&str, f64); 4] = [("seconds", 1.0), ("minutes", 60.0), ("hours", 3600.0), ("days", 86400.0)];
@@ -51,6 +51,12 @@ impl Clock {
             }
         };
         Ok(Self { start, zone, unit })
+    }
+
+    /// From the beginning of the slot that time 0 lies in, if slots of this length fill the local day.
+    pub fn on_slot(self, length: f64) -> Self {
+        let (seconds, local) = (elapsed(0.0, length * self.unit), self.start + self.zone.offset(self.start));
+        if DAY % seconds == 0.0 { Self { start: self.start - local.rem_euclid(seconds), ..self } } else { self }
     }
 
     pub fn unix_seconds(&self, time: f64) -> f64 {
@@ -121,6 +127,11 @@ impl Clock {
     pub fn unit_name(&self) -> &'static str {
         TIME_UNITS.iter().find(|(_, seconds)| *seconds == self.unit).map_or("hours", |(name, _)| name)
     }
+}
+
+/// A time in a message: `t = 2.5`, or on a clock `2026-10-25 06:00`.
+pub fn when(clock: Option<&Clock>, time: f64) -> String {
+    clock.map_or_else(|| format!("t = {}", short(time)), |clock| clock.moment(time))
 }
 
 pub fn is_now(moment: &str) -> bool {

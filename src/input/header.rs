@@ -38,6 +38,8 @@ pub struct Header {
     pub has_names: bool,
     /// Whether it has every wanted column.
     pub is_complete: bool,
+    /// False if columns that are given by number hold no reading.
+    pub has_readings: bool,
 }
 
 impl Header {
@@ -55,16 +57,19 @@ impl Header {
 
 /// The first row that names the most wanted columns; failing that, the first of the rows with the most words.
 fn by_names(text: &str, keys: &[String]) -> Option<Header> {
-    let mut best: Option<((usize, usize), Header)> = None;
+    let mut best: Option<((usize, usize, bool), Header)> = None;
     for separator in SEPARATORS {
         for (row, record) in reader(text, separator).records().take(PREAMBLE_ROWS).flatten().enumerate() {
             let cells: Vec<String> = record.iter().map(key).collect();
             let found = keys.iter().filter(|key| cells.contains(key)).count();
             let is_complete = found == keys.len() && found > 0;
             let words = cells.iter().filter(|cell| cell.starts_with(char::is_alphabetic)).count();
-            let score = (found, if is_complete { 0 } else { words });
+            let score = if is_complete { (found, 0, true) } else { (found, words, filled_width(&record) > 1) };
             if filled_width(&record) > 0 && best.as_ref().is_none_or(|(best, _)| score > *best) {
-                best = Some((score, Header { separator, rows: row + 1, record, has_names: true, is_complete }));
+                best = Some((
+                    score,
+                    Header { separator, rows: row + 1, record, has_names: true, is_complete, has_readings: true },
+                ));
             }
         }
     }
@@ -103,7 +108,7 @@ fn by_data(text: &str, wanted: &[Selector]) -> Option<Header> {
         let above = records[..first].iter().rev().take_while(is_header).take(if is_apart { 1 } else { 2 }).last();
         let (record, has_names) = (above.unwrap_or(&records[first]).clone(), above.is_some());
         let is_complete = places.iter().all(|&place| place < record.len());
-        Some((score, Header { separator, rows: first, record, has_names, is_complete }))
+        Some((score, Header { separator, rows: first, record, has_names, is_complete, has_readings: score > 0 }))
     };
     // Of equals the last wins, and the first separator should.
     SEPARATORS.into_iter().rev().filter_map(candidate).max_by_key(|found| found.0).map(|found| found.1)

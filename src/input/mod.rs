@@ -7,16 +7,16 @@ mod plan;
 mod records;
 mod sheet;
 mod stamp;
+mod summer;
 mod table;
 mod text;
 mod values;
 mod workbook;
 mod zone;
 
-pub use clock::{Clock, TIME_UNITS};
+pub use clock::{Clock, TIME_UNITS, is_now, when};
 pub use header::Selector;
 pub use plan::{FORMAT, Fit, PlanReader, input_column, schedule_column};
-pub use sheet::Sheet;
 pub use stamp::{DAY, HOUR};
 pub use table::{
     Data, Dataset, Format, Gap, Given, GivenTimes, Literal, OPTIONS, Options, Placed, Request, Stamps, Summary,
@@ -25,5 +25,4 @@ pub use table::{
 #[cfg(feature = "internals")]
 pub use text::decode;
 pub use text::{normalise, read_file, read_stream};
-pub use values::read_numbers;
 pub use zone::{Zone, duration_text};

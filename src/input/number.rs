@@ -33,9 +33,14 @@ pub fn is_spreadsheet_error(cell: &str) -> bool {
 }
 
 /// A number and the unit beside it, which is empty if there is none: `21.5 °C`, `-$1,200`, `CHF 0.30`.
+/// Accountants put an amount below zero in brackets.
 pub fn read_quantity(cell: &str) -> Option<(Reading, String)> {
     if let Some(reading) = read_cell(cell) {
         return Some((reading, String::new()));
+    }
+    if let Some(amount) = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')) {
+        let is_amount = amount.contains(CURRENCIES) || amount.contains(['.', ',']);
+        return is_amount.then(|| read_quantity(&format!("-{amount}")))?;
     }
     let first = cell.find(|letter: char| letter.is_ascii_digit())?;
     let lead = cell[..first].strip_suffix(['.', ',']).unwrap_or(&cell[..first]);

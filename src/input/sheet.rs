@@ -55,7 +55,7 @@ impl Sheet {
         };
         let spaced = (!header.is_complete).then(|| Source::new(&source.name, with_tabs(&source.text)));
         let spaced = spaced.and_then(|source| Some((Header::find(&source.text, wanted)?, source)));
-        let is_table = |(header, _): &(Header, _)| header.is_complete && wanted.len() > 1;
+        let is_table = |(header, _): &(Header, _)| header.is_complete && header.has_readings && wanted.len() > 1;
         let (header, source) = spaced.filter(is_table).unwrap_or((header, source.clone()));
         let width = if header.has_names { filled_width(&header.record) } else { header.record.len() };
         let mut sheet =

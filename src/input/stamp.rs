@@ -31,12 +31,20 @@ const MONTHS: [&[&str]; 12] = [
 
 /// Names of offsets from UTC, in hours.
 #[rustfmt::skip]
-pub const ABBREVIATIONS: [(&str, f64); 28] = [
+pub const ABBREVIATIONS: [(&str, f64); 40] = [
     ("wet", 0.0), ("west", 1.0), ("bst", 1.0), ("cet", 1.0), ("cest", 2.0), ("mez", 1.0), ("mesz", 2.0), ("eet", 2.0),
     ("eest", 3.0), ("est", -5.0), ("edt", -4.0), ("cst", -6.0), ("cdt", -5.0), ("mst", -7.0), ("mdt", -6.0),
     ("pst", -8.0), ("pdt", -7.0), ("akst", -9.0), ("akdt", -8.0), ("hst", -10.0), ("jst", 9.0), ("awst", 8.0),
-    ("acst", 9.5), ("acdt", 10.5), ("aest", 10.0), ("aedt", 11.0), ("nzst", 12.0), ("nzdt", 13.0),
+    ("acst", 9.5), ("acdt", 10.5), ("aest", 10.0), ("aedt", 11.0), ("nzst", 12.0), ("nzdt", 13.0), ("ast", -4.0),
+    ("adt", -3.0), ("nst", -3.5), ("ndt", -2.5), ("brt", -3.0), ("sast", 2.0), ("msk", 3.0), ("ist", 5.5), ("idt", 3.0),
+    ("hkt", 8.0), ("sgt", 8.0), ("kst", 9.0),
 ];
+
+/// What some languages put between a date and its clock time.
+const LINKS: [&str; 8] = [" at", " um", " à", " às", " a las", " kl.", " kl", " klo"];
+/// How the names of zones begin.
+const REGIONS: [&str; 9] =
+    ["africa/", "america/", "asia/", "atlantic/", "australia/", "etc/", "europe/", "pacific/", "us/"];
 
 /// The order of the parts of a date such as `01/02/03`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -79,11 +87,38 @@ pub fn read_stamp(cell: &str) -> Option<Stamp> {
         return None;
     }
     let cell = cell.to_lowercase().replace(['\u{a0}', '\u{202f}'], " ");
-    read_moment(&cell).or_else(|| read_interval(&cell))
+    // Germany calls the two passes of the hour that comes twice 2A and 2B, which the file's order says too.
+    let cell = if cell.contains("2a:") || cell.contains("2b:") {
+        cell.replace("2a:", "2:").replace("2b:", "2:")
+    } else {
+        cell
+    };
+    read_moment(&cell).or_else(|| read_interval(&cell)).or_else(|| read_moment(&clock_last(&cell)?))
+}
+
+/// `06:00 01.03.2026` and `sun mar 1 06:00:00 cet 2026`, with the clock time and its zone behind the date.
+fn clock_last(cell: &str) -> Option<String> {
+    let mut words: Vec<&str> = cell.split_whitespace().collect();
+    let first = words.iter().position(|word| word.contains(':'))?;
+    let is_clock = |&end: &usize| read_clock(words[first..end].join(" ").trim_end_matches(',')).is_some();
+    let end = (first + 1..words.len()).take_while(is_clock).last()?;
+    words[first..].rotate_left(end - first);
+    Some(words.join(" ").trim_end_matches(',').into())
 }
 
 /// A cell in a format of `strftime`'s codes.
 pub fn read_formatted(cell: &str, format: &str) -> Option<Stamp> {
+    if let Some(format) = format.strip_suffix("%Z") {
+        let (time, zone) = cell.split_at(cell.trim_end_matches(char::is_alphabetic).len());
+        let (offset, is_named) = read_zone(&zone.to_lowercase())?;
+        return Some(Stamp { offset, is_named, ..read_fields(time.trim_end(), format.trim_end())? });
+    }
+    // A format that spells out the mark of UTC still means UTC.
+    let is_utc = ["Z", "UTC", "GMT", "+00:00", "+0000"].iter().any(|mark| format.ends_with(mark));
+    read_fields(cell, format).map(|stamp| Stamp { offset: stamp.offset.or(is_utc.then_some(0.0)), ..stamp })
+}
+
+fn read_fields(cell: &str, format: &str) -> Option<Stamp> {
     let parse = |text: &str| strtime::parse(format, text).ok();
     // `%H` knows no hour 24.
     let at_midnight = || {
@@ -118,7 +153,10 @@ fn read_interval(cell: &str) -> Option<Stamp> {
     let marks = [" - ", "–", "—", " to ", " bis ", "~", "/", "-"];
     let mut middles = marks.iter().flat_map(|mark| cell.match_indices(mark));
     middles.find_map(|(at, mark)| {
-        let (from, to) = (read_moment(cell[..at].trim())?, read_moment(cell[at + mark.len()..].trim())?);
+        let (from, to) = (cell[..at].trim(), cell[at + mark.len()..].trim());
+        // `2026-03-01 15-16`
+        let are_hours = to.len() == 2 && from.rsplit_once(' ').is_some_and(|(_, hour)| hour.len() == 2);
+        let (from, to) = (read_moment(from)?, if are_hours { read_clock(to)? } else { read_moment(to)? });
         Some(Stamp { is_interval: true, offset: from.offset.or(to.offset.filter(|_| to.days.is_none())), ..from })
     })
 }
@@ -132,7 +170,7 @@ fn read_moment(cell: &str) -> Option<Stamp> {
         },
     };
     let stamp = read_clock(clock)?;
-    let date = date.trim_end_matches(" at ").trim_end_matches([',', ' ', '_', '-', ':']);
+    let date = without_link(date).trim_end_matches([',', ' ', '_', '-', ':']);
     let date = date.strip_suffix('t').unwrap_or(date);
     if date.is_empty() {
         return Some(stamp);
@@ -140,6 +178,10 @@ fn read_moment(cell: &str) -> Option<Stamp> {
     let days = read_date(date).or_else(|| read_packed_date(date))?;
     // The day on which summer time ends has a 25th hour.
     (stamp.seconds <= DAY + HOUR).then_some(Stamp { days: Some(days), ..stamp })
+}
+
+fn without_link(date: &str) -> &str {
+    LINKS.iter().find_map(|link| date.trim_end().strip_suffix(link)).unwrap_or(date)
 }
 
 /// The date and the clock time, if the first colon is the clock's.
@@ -154,7 +196,7 @@ fn split_at_colon(cell: &str) -> Option<(&str, &str)> {
 fn split_with_no_colon(cell: &str) -> Option<(&str, &str)> {
     let starts = cell.match_indices([' ', 't', '_']).map(|(at, _)| at + 1);
     let mut dated = starts.map(|at| cell.split_at(at)).filter(|(date, clock)| {
-        let date = date[..date.len() - 1].trim_end_matches([',', ' ']);
+        let date = without_link(&date[..date.len() - 1]).trim_end_matches([',', ' ']);
         read_date(date).or_else(|| read_packed_date(date)).is_some() && read_clock(clock).is_some()
     });
     let has_minutes = cell.split_once('h').is_some_and(|(_, minutes)| minutes.len() == 2);
@@ -233,15 +275,32 @@ fn read_clock(text: &str) -> Option<Stamp> {
             (hours, zone) = (hours % 12.0 + noon, rest.trim());
         }
     }
-    // The file's order says all that a mark on the hour that comes twice does.
-    let zone = if matches!(zone, "uhr" | "h" | "*" | "dst") { "" } else { zone };
-    // `+01:00[Europe/Berlin]`, `+0100 CET`
+    let (offset, is_named) = read_zone(zone)?;
+    Some(Stamp { days: None, seconds: hours * HOUR + minutes * 60.0 + seconds, offset, is_named, is_interval: false })
+}
+
+/// The offset that the text after a clock time gives, and whether that is a word.
+fn read_zone(zone: &str) -> Option<(Option<f64>, bool)> {
+    // The file's order says all that a mark on the hour that comes twice does. A zone's name holds for the whole file.
+    if matches!(zone, "" | "uhr" | "h" | "*" | "dst")
+        || zone_name_in(zone) == Some(zone.trim_matches(['(', ')', '[', ']']))
+    {
+        return Some((None, false));
+    }
+    // `GMT+0100 (Central European Time)`, `+01:00[Europe/Berlin]`, `+0100 CET`
+    let zone = zone.split_once(" (").filter(|parts| parts.0.contains(['+', '-'])).map_or(zone, |parts| parts.0);
     let zone = zone.split_once(['[', ' ']).filter(|_| zone.starts_with(['+', '-', 'z'])).map_or(zone, |parts| parts.0);
     let word = zone.trim_matches(['(', ')']);
     let named = ABBREVIATIONS.iter().find(|(name, _)| *name == word).map(|(_, hours)| hours * HOUR);
-    let offset = if zone.is_empty() { None } else { Some(named.or_else(|| read_offset(word))?) };
-    let seconds = hours * HOUR + minutes * 60.0 + seconds;
-    Some(Stamp { days: None, seconds, offset, is_named: named.is_some(), is_interval: false })
+    Some((Some(named.or_else(|| read_offset(word))?), named.is_some()))
+}
+
+/// The first word that has the form of `Europe/Berlin`.
+pub fn zone_name_in(text: &str) -> Option<&str> {
+    let is_zone = |word: &&str| {
+        REGIONS.iter().any(|region| word.get(..region.len()).is_some_and(|start| start.eq_ignore_ascii_case(region)))
+    };
+    text.split(|letter: char| !letter.is_ascii_alphanumeric() && !"/_+-".contains(letter)).find(is_zone)
 }
 
 /// `z`, `utc`, `+01:00`, `gmt-5`, in seconds.

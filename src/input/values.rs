@@ -18,12 +18,17 @@ pub type Unread = (usize, Diagnostic);
 pub fn read_numbers(sheet: &Sheet, column: usize) -> Result<Vec<f64>, Diagnostic> {
     match sheet.columns[column].cells.iter().position(|cell| read_cell(cell).is_none()) {
         Some(row) => Err(not_a_number(sheet, row, column)),
-        None => read_values(sheet, column, |_| false).map(|values| values.numbers).map_err(|unread| unread.1),
+        None => read_values(sheet, column, None, |_| false).map(|values| values.numbers).map_err(|unread| unread.1),
     }
 }
 
-/// `is_missing` knows further cells that mean no reading.
-pub fn read_values(sheet: &Sheet, column: usize, is_missing: impl Fn(&str) -> bool) -> Result<Values, Unread> {
+/// `stated` is the decimal mark, where that is given. `is_missing` knows further cells that mean no reading.
+pub fn read_values(
+    sheet: &Sheet,
+    column: usize,
+    stated: Option<char>,
+    is_missing: impl Fn(&str) -> bool,
+) -> Result<Values, Unread> {
     let cells = &sheet.columns[column].cells;
     let mut decimal_mark: Option<Option<char>> = None;
     let mut first: Option<(usize, String)> = None;
@@ -34,6 +39,12 @@ pub fn read_values(sheet: &Sheet, column: usize, is_missing: impl Fn(&str) -> bo
             continue;
         }
         let (reading, unit) = read_quantity(cell).ok_or_else(|| (row, not_a_number(sheet, row, column)))?;
+        let reading = match (reading, stated) {
+            (Reading::Either(value, mark), Some(stated)) => {
+                Reading::Certain(if mark == stated { value } else { (1e3 * value).round() }, None)
+            }
+            _ => reading,
+        };
         if let Reading::Either(value, mark) = reading
             && *decimal_mark.get_or_insert_with(|| proven_mark(sheet, column)) != Some(mark)
         {

@@ -53,6 +53,8 @@ fn a_file_takes_the_zone_of_its_option_its_offsets_its_header_or_start() {
         ("time_utc,p", "+03:00", "", 6),
         ("time_utc,p", "", r#", zone = "Europe/London""#, 4),
         ("time,p", " BST", "", 4),
+        ("time,p", " Europe/London", "", 4),
+        ("time (Europe/Athens),p", "", "", 6),
     ];
     for (header, offset, option, first) in cases {
         Case::new(file(header, offset), start, &format!("1, 2, hours{option}")).gives(&counting(first..=first + 3));

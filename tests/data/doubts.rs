@@ -35,12 +35,54 @@ fn summer_time_with_no_zone_or_the_wrong_one_is_noticed() {
 }
 
 #[test]
+fn a_skipped_hour_is_noticed_among_uneven_steps_and_dates_of_two_readings() {
+    let quarters = ["01:30", "01:45", "03:00", "03:15"].map(|time| format!("03/08/2026 {time}"));
+    let logged = ["01:28", "01:47", "01:59", "03:14", "03:31"].map(|time| format!("2026-03-29 {time}"));
+    for file in [numbered("time,p", quarters), numbered("time,p", logged)] {
+        let case = Case::new(file, "", COLUMNS).steps(0.25, 3);
+        case.mended("doubtful-data", "an hour is skipped").gives(&counting(1..=3));
+    }
+    let autumn = numbered("time,p", ["00:00", "01:00", "01:00", "02:00"].map(|time| format!("11/01/2026 {time}")));
+    Case::new(autumn, "", COLUMNS).mended("ambiguous-data", "America/New_York").gives(&counting(1..=4));
+}
+
+#[test]
 fn a_header_that_names_another_region_is_noticed() {
     let file = on("2026-06-01", &[2, 3, 4, 5]).replace("time", "Delivery Start (CET)");
     for start in [r#""2026-06-01 01:00" in "Europe/London""#, r#""2026-06-01 03:00" in "Europe/Helsinki""#] {
         let case = Case::new(&file, &format!("start {start}"), "1, 2, hours");
         case.mended("doubtful-data", "the header says CET").gives(&counting(1..=4));
     }
+}
+
+#[test]
+fn a_zone_in_a_note_or_in_another_column_is_noticed() {
+    let start = r#"start "2026-06-01 02:00" in "Europe/Berlin""#;
+    let beside = |name: &str, cell: &str| {
+        on("2026-06-01", &[0, 1, 2, 3]).replace('\n', &format!(",{cell}\n")).replacen(cell, name, 1)
+    };
+    let files = [
+        (beside("Zeitzone", "UTC"), "another column says UTC"),
+        (beside("timezone", "Atlantic/Reykjavik"), "says Atlantic/Reykjavik"),
+        (beside("local_time", "2026-06-01 02:00"), "another column has the local times"),
+        (format!("timezone\nAsia/Tokyo,GMT+9\n\n{}", on("2026-06-01", &[9, 10, 11, 12])), "the notes say Asia/Tokyo"),
+        (on("2026-05-31", &[20, 21, 22, 23]).replace("time", "time_ept"), "the header says EPT"),
+    ];
+    for (file, words) in files {
+        Case::new(file, start, "1, 2, hours").mended("doubtful-data", words).gives(&counting(1..=4));
+    }
+    let in_spring = format!("Asia/Tokyo\n\n{}", on("2026-03-29", &[2, 8, 9, 10, 11]));
+    let advice = Case::new(in_spring, BERLIN_SPRING, COLUMNS).says("bad-data", "go forward");
+    assert!(advice.help().unwrap().contains("Asia/Tokyo"), "{advice}");
+    let alike = format!("timezone\nEurope/Paris,GMT+2\n\n{}", on("2026-06-01", &[2, 3, 4, 5]));
+    Case::new(alike, start, COLUMNS).gives(&counting(1..=4));
+}
+
+#[test]
+fn an_option_says_which_mark_is_the_decimal_one() {
+    let file = "time,p\n0,900\n1,\"1,125\"\n9,950";
+    Case::new(file, "", COLUMNS).mended("ambiguous-data", "could be 1.125 or 1125").gives(&[900.0, 1125.0]);
+    Case::new(file, "", &format!("{COLUMNS}, decimal = comma")).gives(&[900.0, 1.125]);
 }
 
 #[test]
@@ -61,6 +103,10 @@ fn several_series_are_noticed_and_bands_of_a_tariff_are_not() {
         .flat_map(|&(label, minute)| (0..4).map(move |hour| row(label, hour, minute)))
         .collect();
     let turns = |minute: u32| (0..4).map(|hour| row("a", hour, 0) + &row("b", hour, minute)).collect::<String>();
+    let numeric = Case::new(format!("k,time,p\n{}", blocks.replace('a', "1").replace('b', "2")), "", COLUMNS);
+    numeric.mended("doubtful-data", r#"where = ["k", "1"]"#).gives(&counting(1..=4));
+    Case::new(format!("time,p\n{}", blocks.replace("a,", "").replace("b,", "")), "", COLUMNS)
+        .says("doubtful-data", "time starts again");
     for (rows, code) in [(blocks, "doubtful-data"), (turns(7), "doubtful-data"), (turns(0), "ambiguous-data")] {
         Case::new(format!("what,time,p\n{rows}"), "", COLUMNS)
             .mended(code, r#"where = ["what", "a"]"#)
@@ -71,7 +117,7 @@ fn several_series_are_noticed_and_bands_of_a_tariff_are_not() {
 
 #[test]
 fn a_code_for_no_reading_is_noticed_and_a_low_price_is_not() {
-    for code in ["-999", "-9999.0", "999.9", "-99.9"] {
+    for code in ["-999", "-9999.0", "999.9", "-99.9", "-127", "65535", "9.96921e36"] {
         let case = Case::new(format!("time,p\n0,1\n1,{code}\n2,3\n3,4"), "", COLUMNS);
         case.mended("doubtful-data", "missing = ").gives(&[1.0, 1.0, 3.0, 4.0]);
     }
@@ -116,12 +162,30 @@ fn no_row_vanishes() {
         ("time,p\n0,1\n1,2\n2,3\n#N/A,", 5, "`#N/A`"),
         ("time,p\n#N/A,\n1,2\n2,3\n3,4", 2, "`#N/A`"),
         ("time,p\n0,1\n1,2\n2,3\n,4", 5, "time is empty"),
+        ("time,p\n00:00,1\n01:00,2\n########,3", 4, "`########`"),
+        ("time,p\n00:00,1\n01:00,2\nabout 02:00,3", 4, "`about 02:00`"),
         ("time,p\n0,1\nTotal,1\n2,3\n3,4", 3, "`Total`"),
         ("time,p\n0,1 kW\n1,2000 W\n2,3 kW", 3, "`1,NUMBER kW`"),
     ];
     for (file, line, words) in cases {
         assert_eq!(Case::new(file, "", COLUMNS).says("bad-data", words).position().unwrap().0, line, "{file}");
     }
+}
+
+#[test]
+fn a_file_that_is_no_table_is_called_what_it_is() {
+    let files = [
+        (r#"{"data": [{"time": "2026-06-01T00:00", "p": 1}]}"#, "is JSON"),
+        ("<html><body>Please log in</body></html>", "a web page"),
+        ("Date,00:00,08:00,16:00\n2026-06-01,1,2,3", "a column for each time of day"),
+    ];
+    files.into_iter().for_each(|(file, words)| drop(Case::new(file, "", COLUMNS).says("unknown-column", words)));
+}
+
+#[test]
+fn periods_that_stop_short_of_a_day_are_doubted() {
+    let file = numbered("date,period,p", (1..=40).map(|period| format!("2026-06-01,{period}")));
+    Case::new(file, "", "[1, 2], 3, hours, stamps = end").says("doubtful-data", "read as 30 min each");
 }
 
 #[test]

@@ -78,7 +78,15 @@ pub const LAYOUTS: &[[&str; 4]] = &[
      "CUPS;Fecha;Hora;Consumo_kWh;Metodo_obtencion\nES1;04/05/2026;23;1,0;R\nES1;04/05/2026;24;2,0;R\nES1;05/05/2026;1;3,0;E\nES1;05/05/2026;2;4,0;R"],
     ["Octopus's meter readings", r#"start "2026-10-25 00:00" in "Europe/London""#, r#""Start", "Consumption (kWh)", hours"#,
      " Consumption (kWh), Start, End\n1, 2026-10-25T00:00:00+01:00, x\n2, 2026-10-25T01:00:00+01:00, x\n3, 2026-10-25T01:00:00+00:00, x\n4, 2026-10-25T02:00:00+00:00, x"],
+    ["the two passes of an hour as 2A and 2B", BERLIN_AUTUMN, "1, 2, hours", "25.10.2026 00:00;1\n25.10.2026 01:00;2\n25.10.2026 02A:00;3\n25.10.2026 02B:00;4"],
     ["a logger", UTC, r#""time", "power", hours, format = unix"#, "time,power\nms,kW\n1777852800000,1\n1777856400000,2\n1777860000000,3\n1777863600000,4"],
+    ["ISO New England", r#"start "2026-11-01 00:00" in "America/New_York""#, r#"["Date", "Hour Ending"], "LMP", hours, stamps = end"#,
+     "C,Report\nH,Date,Hour Ending,LMP\nH,Date,String,Number\nD,11/01/2026,01,1\nD,11/01/2026,02,2\nD,11/01/2026,02X,3\nD,11/01/2026,03,4\nT,4 lines"],
+    ["the US Geological Survey", r#"start "2026-11-01 00:00" in "America/New_York""#, r#"["datetime", "tz_cd"], "flow", hours"#,
+     "# Provisional\ndatetime\ttz_cd\tflow\n20d\t6s\t14n\n2026-11-01 00:00\tEDT\t1\n2026-11-01 01:00\tEDT\t2\n2026-11-01 01:00\tEST\t3\n2026-11-01 02:00\tEST\t4"],
+    ["Norway's hours", r#"start "2026-05-04 13:00" in "Europe/Oslo""#, "1, 2, hours",
+     "Dato;NO1\n2026-05-04 Kl. 13-14;1\n2026-05-04 Kl. 14-15;2\n2026-05-04 Kl. 15-16;3\n2026-05-04 Kl. 16-17;4"],
+    ["a date only beside its first hour", r#"start "2026-05-04 22:00Z""#, "[1, 2], 3, hours", "Date,Time,p\n2026-05-04,22:00,1\n,23:00,2\n2026-05-05,00:00,3\n,01:00,4"],
     ["day numbers", UTC, "1, 2, hours, format = serial", "46146,1\n46146.0416667,2\n46146.0833333,3\n46146.125,4"],
     ["hours as intervals", UTC, r#"["Date", "Hours"], "SE3", hours"#, "Date;Hours;SE3\n04-05-2026;00 - 01;1\n04-05-2026;01 - 02;2\n04-05-2026;02 - 03;3\n04-05-2026;03 - 04;4"],
 ];
@@ -100,6 +108,30 @@ fn a_market_may_number_the_periods_of_a_short_or_a_long_day() {
             case.steps(1.0 / f64::from(each_hour), 0).gives(&counting(1..=hours * each_hour));
         }
     }
+}
+
+#[test]
+fn a_market_may_number_the_intervals_of_each_hour() {
+    let rows =
+        [1, 2, 4].into_iter().flat_map(|hour| (1..=4).map(move |interval| format!("03/08/2026,{hour},{interval}")));
+    let file = numbered("DeliveryDate,DeliveryHour,DeliveryInterval,p", rows);
+    let case = Case::new(file, r#"start "2026-03-08" in "America/Chicago""#, "[1, 2, 3], 4, hours, stamps = end");
+    case.steps(0.25, 0).gives(&counting(1..=12));
+}
+
+#[test]
+fn a_format_keeps_the_zone_that_it_spells() {
+    for (zone, code, first) in [("Z", "Z", 3), (" UTC", " UTC", 3), (" EEST", " %Z", 6), ("", "", 5)] {
+        let file = numbered("time,p", (0..9).map(|hour| format!("20260601/0{hour}{zone}")));
+        let arguments = format!("1, 2, hours, format = \"%Y%m%d/%H{code}\"");
+        Case::new(file, r#"start "2026-06-01 04:00" in "Europe/Berlin""#, &arguments)
+            .gives(&counting(first..=first + 3));
+    }
+}
+
+#[test]
+fn an_amount_in_brackets_is_below_zero() {
+    Case::new("0,$1.50\n1,($0.25)\n2,\"($1,200.00)\"\n3,$0", "", "1, 2").gives(&[1.5, -0.25, -1200.0]);
 }
 
 #[test]
@@ -130,7 +162,14 @@ fn every_spelling_gives_the_same_moment() {
         "2026-03-21 0Hh00",
         "2026-03-21 0H:00:00 +0000 UTC",
         "2026-03-21T0H:00:00+00:00[Europe/London]",
+        "0H:00 21.03.2026",
+        "\"H:00 AM, 21 March 2026\"",
+        "Sat Mar 21 0H:00:00 UTC 2026",
+        "Sat Mar 21 2026 0H:00:00 GMT+0000 (Greenwich Mean Time)",
         "2026年3月21日 0H:00",
+        "21.3.2026 klo 0H.00",
+        "21/03/2026 à 0H:00",
+        "2026-03-21 0H:00:00 Europe/London",
         "2026-03-21T0H:00Z/2026-03-21T0H:59Z",
         "2026-03-21 0H:00 – 0H:59",
         "=\"2026-03-21 0H:00\"",
@@ -148,6 +187,7 @@ fn units_notes_and_totals_are_no_data() {
         "time,p\nh,kW\n0,1\n1,2\n2,3\n3,4",
         "time,p\n,[kW]\n0,1\n1,2\n2,3\n3,4\nTotal,10\nMean,2.5\n\n4 rows exported\nSource: a, b, c",
         "time,p\n0,1\n1,2\n2,3\n3,4\n,10",
+        "time,p\n00:00,1\n01:00,2\n02:00,3\n03:00,4\nSum,10\nMaximum at 03:00,4\nMade on 1 May 2026 12:00",
         "time,p\n0,1 kW\n1,2 kW\n2,3.0 kW\n3,4kW",
         "time;p\n0 h;1,00 €/kWh\n1 h;2,00 €/kWh\n2 h;3,00 €/kWh\n3 h;4,00 €/kWh",
         "time,p\n0 min,EUR 1\n60 min,EUR 2\n120 min,EUR 3\n180 min,EUR 4",

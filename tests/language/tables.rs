@@ -78,7 +78,7 @@ const DAMAGED: &[(&str, &str, usize, &str)] = &[
     ("time,coût\n0,1\n1,NaN", "bad-data", 3, "`NaN`"),
     ("time,coût\n0,1\n1,1e999", "bad-data", 3, "`1e999`"),
     ("time,coût\n0,1\n1", "bad-data", 3, "is empty"),
-    ("time,coût\n0,1\nTotal,1", "bad-data", 3, "`Total`"),
+    ("time,coût\n0,1\nTotal,1\n2,3", "bad-data", 3, "`Total`"),
     ("time,coût\n0,\"1\n1,2\n2,3", "bad-data", 2, "quote"),
     ("time,coût\n", "bad-data", 1, "no rows"),
     ("time,coût\n00:00,1\n00:61,2", "bad-data", 3, "`00:61`"),

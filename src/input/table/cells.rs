@@ -29,15 +29,24 @@ pub enum Numbering {
     Periods(f64),
     /// `630` is 06:30.
     Packed,
+    /// Each number counts this many seconds within the hour of the column before, and hours count from `first_hour`.
+    WithinHour { length: f64, first_hour: f64 },
 }
 
 impl<'a> Cells<'a> {
     pub fn new(sheet: &'a Sheet, request: &'a Request, columns: usize) -> Self {
-        let numbers = || {
-            sheet.columns[columns - 1].cells.iter().map(|cell| cell.parse::<u32>().ok()).collect::<Option<Vec<u32>>>()
-        };
+        let numbers = || counts(sheet, columns - 1);
         let numbering = (columns == 2 || columns == 4 && !is_month(sheet)).then(numbers).flatten().map(|numbers| {
             match numbers.iter().max() {
+                // Britain's are half hours, however few of them a file has.
+                Some(..=50)
+                    if sheet.columns[columns - 1]
+                        .name
+                        .replace([' ', '_'], "")
+                        .eq_ignore_ascii_case("settlementperiod") =>
+                {
+                    Numbering::Periods(HOUR / 2.0)
+                }
                 // A day is an hour shorter or longer when the clocks change.
                 Some(26..=50) => Numbering::Periods(HOUR / 2.0),
                 Some(&(51..=100)) if numbers.iter().any(|number| number % 5 != 0) => Numbering::Periods(HOUR / 4.0),
@@ -46,7 +55,7 @@ impl<'a> Cells<'a> {
                 _ => Numbering::Periods(HOUR),
             }
         });
-        Self { sheet, request, columns, numbering }
+        Self { sheet, request, columns, numbering: numbering.or_else(|| (columns == 3).then(|| within_hours(sheet))?) }
     }
 
     fn cell(&self, row: usize, column: usize) -> &'a str {
@@ -101,12 +110,12 @@ impl<'a> Cells<'a> {
                 Some(Stamp { seconds: stamp.seconds - if self.whole(row, 4)? == 0.0 { 0.0 } else { HOUR }, ..stamp })
             }
             None if self.columns == 1 => read_stamp(self.cell(row, 0)),
-            None => self.beside_date(row).or_else(|| self.in_parts(row)),
+            None => self.beside_date(row).or_else(|| self.in_parts(row)).or_else(|| self.joined(row)),
         }
     }
 
     fn whole(&self, row: usize, column: usize) -> Option<f64> {
-        let number = if column < self.columns { read_cell(self.cell(row, column))?.value() } else { 0.0 };
+        let number = if column < self.columns { read_cell(unmarked(self.cell(row, column)))?.value() } else { 0.0 };
         (number.fract() == 0.0 && (0.0..10_000.0).contains(&number)).then_some(number)
     }
 
@@ -129,6 +138,7 @@ impl<'a> Cells<'a> {
         match self.numbering {
             Some(Numbering::Periods(length)) => at(hour? * length),
             Some(Numbering::Packed) => at((hour? / 100.0).floor() * HOUR + hour? % 100.0 * 60.0),
+            Some(Numbering::WithinHour { length, first_hour }) => at((hour? - first_hour) * HOUR + minute? * length),
             None if minute? <= 60.0 && second? <= 60.0 && self.columns <= first + 3 => {
                 at(hour? * HOUR + minute? * 60.0 + second?)
             }
@@ -141,6 +151,12 @@ impl<'a> Cells<'a> {
         let date = read_stamp(cell).or_else(|| read_stamp(&format!("{cell} 00:00")));
         let days = date.filter(|date| date.seconds == 0.0)?.days?;
         Some(Stamp { days: Some(days), ..self.time_of_day(row, 1)? })
+    }
+
+    /// As one cell, which takes in a column of zones, and a clock time before its date.
+    fn joined(&self, row: usize) -> Option<Stamp> {
+        let is_whole = (0..self.columns).all(|column| !self.cell(row, column).is_empty());
+        read_stamp(&self.text(row)).filter(|stamp| is_whole && stamp.days.is_some() && self.text(row).contains(':'))
     }
 
     /// Year, month, day and the time of day.
@@ -201,6 +217,26 @@ impl<'a> Cells<'a> {
     }
 }
 
+/// Markets write `02X` or `02*` for the hour that comes twice, which the file's order says too.
+fn unmarked(hour: &str) -> &str {
+    hour.trim_end_matches(['X', '*'])
+}
+
+/// None unless every cell of a column is a whole number.
+fn counts(sheet: &Sheet, column: usize) -> Option<Vec<u32>> {
+    sheet.columns[column].cells.iter().map(|cell| unmarked(cell).parse().ok()).collect()
+}
+
+/// A date, an hour, and a third column that numbers the intervals of that hour from 1.
+fn within_hours(sheet: &Sheet) -> Option<Numbering> {
+    let name = sheet.columns[2].name.to_lowercase();
+    ["interval", "period", "quarter"].iter().find(|word| name.contains(*word))?;
+    let (hours, intervals) = (counts(sheet, 1)?, counts(sheet, 2)?);
+    let count =
+        intervals.iter().copied().max().filter(|count| [2, 4, 6, 12].contains(count) && !intervals.contains(&0))?;
+    Some(Numbering::WithinHour { length: HOUR / f64::from(count), first_hour: f64::from(!hours.contains(&0)) })
+}
+
 /// Whether the first column is that of the month.
 fn is_month(sheet: &Sheet) -> bool {
     let name = sheet.columns[0].name.to_lowercase();
@@ -209,7 +245,8 @@ fn is_month(sheet: &Sheet) -> bool {
 
 /// The `format` that a cell suggests.
 pub fn likely_format(cell: &str) -> String {
-    let packed = ["%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y-%m", "%m/%d %H:%M", "%Y %j %H"];
+    let packed =
+        ["%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y-%m", "%m/%d %H:%M", "%m/%d %H:%M:%S", "%Y %j %H"];
     let is_century = cell.starts_with("19") || cell.starts_with("20") || cell.contains('/');
     let fits = |format: &&str| {
         let length = format.len() + 2 * usize::from(format.contains("%Y"));

@@ -8,7 +8,7 @@ use super::steps::{odd_steps, usual_step};
 use super::times::Written;
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::input::clock::Clock;
-use crate::input::stamp::{DAY, HOUR, read_offset};
+use crate::input::stamp::{DAY, HOUR, read_offset, zone_name_in};
 use crate::input::zone::{Shown, Zone, offset_text};
 
 /// What a header calls a zone with summer time.
@@ -29,7 +29,9 @@ pub struct FileZone {
 
 /// `caption` is the names of the time's columns, with their units.
 pub fn file_zone(cells: &Cells, caption: &str, clock: Option<&Clock>) -> Option<FileZone> {
-    let stated = cells.request.options.zone.clone().or_else(|| zone_in(caption));
+    let named = |text: &str| Zone::named(zone_name_in(text)?);
+    let stated = cells.request.options.zone.clone();
+    let stated = stated.or_else(|| named(&cells.text(0))).or_else(|| named(caption)).or_else(|| zone_in(caption));
     let stated = stated.map(|zone| FileZone { zone, is_stated: true });
     stated.or(clock.map(|clock| FileZone { zone: clock.zone.clone(), is_stated: false }))
 }

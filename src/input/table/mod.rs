@@ -4,6 +4,7 @@ mod cells;
 mod data;
 mod doubts;
 mod given;
+mod hints;
 mod instants;
 mod open;
 mod placed;

@@ -8,7 +8,7 @@ use crate::diagnostic::{Code, Diagnostic, Source, did_you_mean, nearest, quoted_
 use crate::input::header::{Header, Selector};
 use crate::input::records::key;
 use crate::input::sheet::Sheet;
-use crate::input::stamp::HOUR;
+use crate::input::stamp::{HOUR, read_stamp};
 use crate::input::text::{read_bytes, source_of};
 use crate::input::workbook::{Workbook, is_workbook};
 use crate::input::zone::Zone;
@@ -63,14 +63,33 @@ fn select(source: &Arc<Source>, request: &Request) -> Result<Sheet, Diagnostic> 
         if mistake.kind() != Code::UnknownColumn && !is_twice {
             return mistake;
         }
-        let help = mistake.help().unwrap_or_default().to_string();
-        let line = with_likely_columns(request, &header_names(source, &request.selectors())).with(&[]);
+        let (help, names) =
+            (mistake.help().unwrap_or_default().to_string(), header_names(source, &request.selectors()));
+        if let Some(form) = other_form(source, &names) {
+            let line =
+                Request { times: vec![Selector::Number(1)], value: Selector::Number(2), ..request.dated() }.with(&[]);
+            return mistake
+                .advise(format!("{form}; save it as CSV with rows such as `2026-03-01 06:00,0.25`, and write {line}"));
+        }
+        let line = with_likely_columns(request, &names).with(&[]);
         mistake.advise(match help.ends_with('?') {
             true => format!("{help} Then write {line}"),
             false if is_twice => format!("{help}, or give its number, as in {line}"),
             false => format!("{help}; write for instance {line}"),
         })
     })
+}
+
+/// What a file is, if no choice of columns would make a table of it.
+fn other_form(source: &Source, names: &[String]) -> Option<&'static str> {
+    let begins = |marks: &[&str]| marks.iter().any(|mark| source.text.trim_start().starts_with(mark));
+    let clock_times = names.iter().filter(|name| read_stamp(name).is_some_and(|stamp| stamp.days.is_none())).count();
+    let forms = [
+        (begins(&["{", "[{", "[\n", "[["]), "the file is JSON"),
+        (begins(&["<"]), "the file is XML or a web page"),
+        (clock_times > 2, "the file has a column for each time of day, and a table needs a row for each"),
+    ];
+    forms.into_iter().find(|form| form.0).map(|form| form.1)
 }
 
 /// The request with the columns that it probably means.

@@ -2,19 +2,21 @@
 
 use super::cells::Cells;
 use super::doubts;
+use super::hints::other_zone;
 use super::instants::{FileZone, file_zone, instants, settle_offsets};
 use super::open::open;
 use super::placed::{GapCell, Origin, Placed};
 use super::repeat::{Knots, every_day, every_year, in_leap_year, is_one_day};
 use super::request::{Request, Stamps};
 use super::rows::{keep_data, value_column};
-use super::series::{second_series, telling_apart, with_time_of_day};
+use super::series::{second_block, second_series, telling_apart, with_time_of_day};
 use super::steps::{beginnings, holes, odd_steps, usual_step};
 use super::times::{Stamped, Times, Written, read_times};
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::input::clock::Clock;
 use crate::input::number::read_quantity;
 use crate::input::stamp::{DAY, date_of};
+use crate::input::summer::zone_that_repeats;
 use crate::input::values::{Values, read_values};
 use crate::input::zone::{Shown, Zone, elapsed, local_text};
 
@@ -48,11 +50,15 @@ pub fn read_table(bytes: &[u8], name: &str, request: &Request, clock: Option<&Cl
 fn read_readings(cells: &Cells) -> Result<Values, Diagnostic> {
     let (sheet, request, column) = (cells.sheet, cells.request, cells.columns);
     let is_missing = |cell: &str| request.options.missing.iter().any(|missing| missing.matches(cell));
-    read_values(sheet, column, is_missing).map_err(|(row, mistake)| {
+    read_values(sheet, column, request.options.decimal_mark, is_missing).map_err(|(row, mistake)| {
         let (cell, help) = (&sheet.columns[column].cells[row], mistake.help().unwrap_or_default().to_string());
         let other = (0..sheet.row_count()).find(|&other| read_quantity(&sheet.columns[column].cells[other]).is_some());
         match other.and_then(|other| telling_apart(cells, [other, row])) {
-            _ if mistake.kind() != Code::BadData => mistake,
+            _ if mistake.kind() != Code::BadData => {
+                let line = request.with(&[("decimal", "point")]);
+                mistake
+                    .advise(format!("{help}; or give the file's decimal mark, as in {line} or with `decimal = comma`"))
+            }
             Some(line) => mistake.advise(format!("{help}; if the row is of another series, write {line}")),
             None if read_quantity(cell).is_some() => mistake,
             None => {
@@ -98,17 +104,25 @@ impl File<'_> {
         let (is_typical, unit) = (request.options.is_typical, request.unit.unwrap_or(1.0));
         self.refuse("year", is_typical && !times.is_dated, "has no date")?;
         self.refuse("stamps", self.are_ends() && times.are_intervals, "is a whole interval")?;
+        self.doubts.extend(doubts::part_of_a_day(cells, &times));
         let zone = file_zone(cells, self.caption, self.clock);
         if times.is_dated {
             settle_offsets(cells, &mut times.rows, zone.as_ref(), &mut self.doubts);
         }
+        let mut hint = None;
         if let Some(clock) = self.clock {
             let is_assumed = zone.as_ref().is_some_and(|zone| !zone.is_stated) && times.rows[0].offset.is_none();
-            self.doubts.extend(is_assumed.then(|| doubts::other_zone(cells, self.caption, clock)).flatten());
+            hint = is_assumed.then(|| other_zone(cells, self.caption, clock)).flatten();
+            self.doubts.extend(hint.clone());
             let may_be_ends = request.options.stamps.is_none() && !request.is_linear && !self.is_weather();
             self.doubts.extend(may_be_ends.then(|| doubts::ends_of_intervals(cells, self.caption, &times)).flatten());
         }
-        let (knots, order, repeats) = self.on_calendar(&times, zone.as_ref())?;
+        // A time that the clocks skip is best mended by the zone that the file itself names.
+        let better_advised = |mistake: Diagnostic| match hint.as_ref().and_then(Diagnostic::help) {
+            Some(help) if mistake.message().ends_with("go forward") => mistake.advise(help),
+            _ => mistake,
+        };
+        let (knots, order, repeats) = self.on_calendar(&times, zone.as_ref()).map_err(better_advised)?;
         let (mut instants, rows): (Vec<f64>, Vec<usize>) = knots.into_iter().unzip();
         // With no `start`, a typical year begins at the file's first row.
         let first = rows.iter().position(|&row| row == 0).filter(|_| is_typical).unwrap_or(0);
@@ -242,14 +256,15 @@ impl File<'_> {
         if order.is_empty() {
             return Err(self.no_reading());
         }
-        self.doubts.extend(second_series(self.cells, times, &order));
+        self.doubts
+            .extend(second_series(self.cells, times, &order).or_else(|| second_block(self.cells, times, &order)));
         Ok(order)
     }
 
     fn twice(&self, rows: [usize; 2], dated: Option<&[Written]>) -> Diagnostic {
         let (cells, request) = (self.cells, self.cells.request);
         let local = dated.map(|dated| dated[rows[1]]).filter(|row| row.offset.is_none()).map(|row| row.local());
-        let changing = local.and_then(|local| [local, local - 1.0].into_iter().find_map(doubts::zone_that_changes_at));
+        let changing = local.and_then(zone_that_repeats);
         let zone = changing.map(|zone| {
             format!("where the clocks go back, give the zone or each UTC offset, as in {}", request.with_zone(zone))
         });

@@ -17,13 +17,14 @@ const fn option(name: &'static str, example: &'static str, words: &'static [&str
     TableOption { name, help, words, example }
 }
 
-pub const OPTIONS: [TableOption; 8] = [
+pub const OPTIONS: [TableOption; 9] = [
     option("zone", "\"UTC\"", &[], "The zone of this file's times."),
     option("where", "[\"PriceArea\", \"DK1\"]", &[], "Only rows with this value in this column."),
     option("stamps", "end", &["start", "end"], "Which end of its interval each row names."),
     option("format", "\"%Y%m%d%H\"", &["unix", "serial"], "How times are written, where that cannot be told."),
     option("missing", "-999", &[], "This value means no reading."),
     option("gaps", "skip", &["skip"], "Leave out rows with no reading."),
+    option("decimal", "comma", &["point", "comma"], "The decimal mark, where `1,234` or `1.234` leaves it open."),
     option("sheet", "\"Prices\"", &[], "The sheet of a workbook."),
     option("year", "typical", &["typical"], "Ignore the file's years, and wrap from December to January."),
 ];
@@ -61,6 +62,7 @@ pub struct Options {
     pub format: Option<Format>,
     pub missing: Vec<Literal>,
     pub skips_gaps: bool,
+    pub decimal_mark: Option<char>,
     pub sheet: Option<String>,
     pub is_typical: bool,
 }

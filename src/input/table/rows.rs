@@ -11,10 +11,15 @@ use crate::input::stamp::{month_named, read_formatted, read_stamp};
 
 /// Loggers put the units under the names, and under those how each value was sampled.
 const UNIT_ROWS: usize = 3;
+/// How a row begins that sums up the others, and may name a time, as `Maximum at 12:00` does.
+const SUMMARIES: [&str; 7] = ["total", "sum", "max", "min", "peak", "highest", "lowest"];
 
 /// Leaves the rows of data, and gives what the rows of units say of the time and of the value.
 pub fn keep_data(sheet: &mut Sheet, request: &Request) -> Result<[String; 2], Diagnostic> {
     let value = value_column(sheet, request);
+    if value == 2 {
+        fill_dates_down(sheet);
+    }
     let rows = Rows { sheet, request, value };
     let first = (0..sheet.row_count().min(UNIT_ROWS)).take_while(|&row| rows.is_units(row)).count();
     let mut end =
@@ -45,6 +50,17 @@ pub fn keep_data(sheet: &mut Sheet, request: &Request) -> Result<[String; 2], Di
         sheet.retain(&keep);
     }
     Ok(captions)
+}
+
+/// A spreadsheet may give a date only beside the first of its clock times.
+fn fill_dates_down(sheet: &mut Sheet) {
+    let [dates, times, ..] = &mut sheet.columns[..] else { return };
+    for row in 1..dates.cells.len() {
+        let is_clock = || read_stamp(&times.cells[row]).is_some_and(|stamp| stamp.days.is_none());
+        if dates.cells[row].is_empty() && is_clock() {
+            dates.cells[row] = dates.cells[row - 1].clone();
+        }
+    }
 }
 
 /// The time's columns come before it, and those of `where` after it.
@@ -91,12 +107,16 @@ impl Rows<'_> {
         let mut words = lower.split(|letter: char| !letter.is_alphabetic());
         let has_prose = words.any(|word| word.chars().count() >= 3 && month_named(word).is_none());
         let has_digit = cell.contains(|letter: char| letter.is_ascii_digit());
-        let begins_as_time = cell.starts_with(|first: char| first.is_ascii_digit()) && self.number(row).is_some();
+        let has_clock = cell.as_bytes().windows(3).any(|three| matches!(three, [b'0'..=b'9', b':', b'0'..=b'9']));
+        // A spreadsheet shows `########` for a date that is too wide.
+        let looks_like_time = has_clock && !SUMMARIES.iter().any(|word| lower.starts_with(word))
+            || cell.starts_with(|first: char| first.is_ascii_digit())
+            || cell.starts_with("###");
         is_formatted
             || read_stamp(cell).is_some()
             || is_spreadsheet_error(cell)
             || has_digit && !has_prose
-            || begins_as_time
+            || looks_like_time && self.number(row).is_some()
     }
 
     fn number(&self, row: usize) -> Option<f64> {
@@ -105,7 +125,12 @@ impl Rows<'_> {
 
     fn is_units(&self, row: usize) -> bool {
         let is_number = crate::input::number::read_cell(self.cell(row, self.value)).is_some();
+        // The US Geological Survey gives each column's width and type, as `20d` for a date and `14n` for a number.
+        let is_type = |column: usize, kind: char| {
+            self.cell(row, column).strip_suffix(kind).is_some_and(|width| width.parse::<u8>().is_ok())
+        };
         !self.has_time(row) && !is_number && !is_spreadsheet_error(self.cell(row, self.value))
+            || is_type(0, 'd') && is_type(self.value, 'n')
     }
 
     /// A forecast by the hour may be followed by one by the day, under a header of its own.

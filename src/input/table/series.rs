@@ -10,9 +10,32 @@ use crate::input::sheet::Sheet;
 use crate::input::stamp::read_stamp;
 
 /// Words in the name of a column that says whose reading a row is.
-const IDENTIFYING: [&str; 16] = [
-    "id", "entity", "sensor", "series", "station", "meter", "area", "zone", "region", "node", "site", "device", "name",
-    "channel", "location", "variable",
+const IDENTIFYING: [&str; 25] = [
+    "id",
+    "entity",
+    "sensor",
+    "series",
+    "station",
+    "meter",
+    "area",
+    "zone",
+    "region",
+    "node",
+    "site",
+    "device",
+    "name",
+    "channel",
+    "location",
+    "variable",
+    "topic",
+    "tag",
+    "metric",
+    "measurement",
+    "field",
+    "parameter",
+    "city",
+    "country",
+    "market",
 ];
 /// A column with more different cells holds no labels.
 const MOST_LABELS: usize = 255;
@@ -21,7 +44,7 @@ const MOST_COLUMNS: usize = 12;
 fn is_identifying(sheet: &Sheet, place: usize) -> bool {
     let name = sheet.header.names().get(place).map_or(String::new(), |name| name.to_lowercase());
     let is_named =
-        |word: &str| IDENTIFYING.iter().any(|known| word == *known || known.len() > 2 && word.contains(known));
+        |word: &str| IDENTIFYING.iter().any(|known| word == *known || known.len() > 3 && word.contains(known));
     name.split(|letter: char| !letter.is_alphabetic()).any(is_named)
 }
 
@@ -110,6 +133,41 @@ pub fn second_series(cells: &Cells, times: &[f64], order: &[usize]) -> Option<Di
             .advise(help)
             .within(&sheet.source),
     )
+}
+
+/// A warning if time starts again in a file, and the blocks lie among one another with no common step.
+pub fn second_block(cells: &Cells, times: &[f64], order: &[usize]) -> Option<Diagnostic> {
+    // Rows in no order at all make shorter blocks than this, on average.
+    const SHORTEST_BLOCK: usize = 3;
+    let is_rising = 2 * times.windows(2).filter(|pair| pair[0] < pair[1]).count() >= times.len() - 1;
+    let goes_back = |&row: &usize| if is_rising { times[row] < times[row - 1] } else { times[row] > times[row - 1] };
+    let starts: Vec<usize> = (1..times.len()).filter(goes_back).collect();
+    let (&second, blocks) = (starts.first()?, starts.len() + 1);
+    let block = |row: usize| starts.partition_point(|&start| start <= row);
+    let changes = order.windows(2).filter(|pair| block(pair[0]) != block(pair[1])).count();
+    let is_uneven = 3 * odd_steps(&order.iter().map(|&row| times[row]).collect::<Vec<f64>>()) >= order.len() - 1;
+    if times.len() < SHORTEST_BLOCK * blocks || changes < 2 * blocks || 2 * changes < times.len() || !is_uneven {
+        return None;
+    }
+    let (sheet, [first, last, next]) = (cells.sheet, [0, second - 1, second].map(|row| cells.sheet.record(row)));
+    let is_label = |&place: &usize| {
+        !is_wanted(sheet, place) && first.get(place) == last.get(place) && first.get(place) != next.get(place)
+    };
+    let help = match (0..first.len()).find(is_label) {
+        Some(place) => {
+            format!(
+                "keep one, as in {}",
+                cells.request.with_filter(&selector(sheet, place), &clipped(clean(&first[place])))
+            )
+        }
+        None => {
+            "give each series its own file, or a column that `where` can pick it by; if it is one series, sort its rows"
+                .into()
+        }
+    };
+    let message =
+        format!("time starts again at `{}`, as if for another series, which is merged", clipped(&cells.text(second)));
+    Some(cells.blame(Code::DoubtfulData, second, message).advise(help))
 }
 
 impl Labels {

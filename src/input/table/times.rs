@@ -6,7 +6,8 @@ use super::steps::{odd_steps, usual_step};
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::input::clock::{Clock, TIME_UNITS};
 use crate::input::number::read_quantity;
-use crate::input::stamp::{DAY, Order, Stamp};
+use crate::input::stamp::{DAY, HOUR, Order, Stamp};
+use crate::input::summer::{zone_that_repeats, zone_that_skips_between};
 use crate::input::values::read_values;
 use crate::input::zone::local_text;
 
@@ -85,7 +86,7 @@ pub fn read_times(cells: &Cells, clock: Option<&Clock>, doubts: &mut Vec<Diagnos
 
 fn plain_times(cells: &Cells) -> Result<Vec<f64>, Diagnostic> {
     let (request, texts) = (cells.request, &cells.sheet.columns[0].cells);
-    let read = read_values(cells.sheet, 0, |_| false).map_err(|unread| unread.1)?;
+    let read = read_values(cells.sheet, 0, request.options.decimal_mark, |_| false).map_err(|unread| unread.1)?;
     if let Some(row) = read.numbers.iter().position(|time| time.is_nan()) {
         return Err(cells.unreadable(row, None));
     }
@@ -148,6 +149,15 @@ impl Reading {
     fn has_spacing_of(&self, other: &Self) -> bool {
         let shift = self.rows[0].day - other.rows[0].day;
         self.rows.iter().zip(&other.rows).all(|(own, other)| own.day - other.day == shift)
+    }
+
+    /// Whether an hour is skipped or repeated on a day when some zone's clocks do that.
+    fn meets_summer_time(&self) -> bool {
+        let is_change = |&[before, after]: &[f64; 2]| match before == after {
+            true => zone_that_repeats(before).is_some(),
+            false => zone_that_skips_between(before, after).is_some(),
+        };
+        usual_step(&self.sorted).is_some_and(|step| step <= 2.0 * HOUR) && self.sorted.array_windows().any(is_change)
     }
 
     /// Rows less than a day apart that run on through midnight.
@@ -222,6 +232,10 @@ fn in_one_order(
             if readings[1].order == Order::YearFirst { "the year first or last" } else { "the day or the month first" };
         let mistake = cells.blame(Code::AmbiguousData, row, format!("`{}` could have {what}", cells.text(row)));
         return Err(mistake.advise(format!("write {}", formats(&readings))));
+    }
+    // Those that are left agree on the steps, unless the clocks change on one reading's days.
+    if readings.len() > 1 {
+        readings.sort_by_cached_key(|reading| !reading.meets_summer_time());
     }
     if readings[0].order == Order::YearFirst
         && usual.is_some()

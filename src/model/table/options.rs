@@ -69,6 +69,8 @@ impl<'a> Expander<'a> {
             ("stamps", "start", _) => options.stamps = Some(Stamps::Start),
             ("stamps", "end", _) => options.stamps = Some(Stamps::End),
             ("gaps", "skip", _) => options.skips_gaps = true,
+            ("decimal", "point" | ".", _) => options.decimal_mark = Some('.'),
+            ("decimal", "comma" | ",", _) => options.decimal_mark = Some(','),
             ("year", "typical", _) => options.is_typical = true,
             ("format", "unix", _) => options.format = Some(Format::Unix),
             ("format", "serial", _) => options.format = Some(Format::Serial),

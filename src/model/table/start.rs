@@ -1,10 +1,10 @@
 //! The model's clock, from `start` and the unit that its tables count time in.
 
 use crate::diagnostic::{Code, Diagnostic, Span, clipped, did_you_mean};
-use crate::input::{Clock, HOUR, TIME_UNITS, Zone};
+use crate::input::{Clock, HOUR, TIME_UNITS, Zone, is_now};
 use crate::model::expander::{Expanded, Expander};
 use crate::model::scope::Declared;
-use crate::syntax::ast::{Expr, ExprKind};
+use crate::syntax::ast::{Expr, ExprKind, StatementKind};
 
 /// The word or the text that an expression is, or nothing.
 pub fn word(expr: &Expr) -> &str {
@@ -37,15 +37,25 @@ impl Expander<'_> {
                 self.fail(Code::BadStart, start.moment.span, [&message, "the moment of time 0", &help])
             })?;
             if given.is_none() {
-                return Ok(Some(own));
+                return self.on_slot(own, is_now(moment)).map(Some);
             }
             zone = Some(own.zone);
         }
         let moment = if zone.is_none() && self.data.is_start_now() { "now" } else { moment };
-        let clock = Clock::starting(moment, zone, unit);
-        clock.map(Some).map_err(|[message, help]| {
+        let clock = Clock::starting(moment, zone, unit).map_err(|[message, help]| {
             self.report(Diagnostic::new(Code::BadStart, format!("`--start`: {message}")).advise(help))
-        })
+        })?;
+        self.on_slot(clock, self.data.is_start_now()).map(Some)
+    }
+
+    /// Under `slot`, `now` is the slot that has begun, so that slots keep to the clock as prices do.
+    fn on_slot(&mut self, clock: Clock, is_now: bool) -> Expanded<Clock> {
+        let length = self.scope.statements.iter().find_map(|statement| match &statement.kind {
+            StatementKind::Slot(length) if is_now => Some(length),
+            _ => None,
+        });
+        let Some(length) = length else { return Ok(clock) };
+        Ok(clock.on_slot(self.constant(length, "`slot`")?))
     }
 
     /// Hours, unless the tables name another unit.
