@@ -207,7 +207,9 @@ class Model:
         model = self._changed(set, tables, start)
         if isinstance(initial, Plan):
             return solve(model, settings, warm=(initial._solution, 0.0))
-        return solve(model, settings, initial=None if initial is None else _text(initial, "schedule", model))
+        plan = solve(model, settings, initial=None if initial is None else _text(initial, "schedule", model))
+        plan._read = _paths(initial)
+        return plan
 
     def simulate(
         self,
@@ -236,7 +238,9 @@ class Model:
             raise TypeError("give a schedule; only for a model with no mode or switch are `inputs` enough")
         stretches = None if schedule is None else _text(schedule, "schedule", model)
         lines = None if inputs is None else _text(inputs, "inputs", model)
-        return Plan._of(model, model.simulate(stretches, lines), {})
+        plan = Plan._of(model, model.simulate(stretches, lines), {})
+        plan._read = _paths(schedule, inputs)
+        return plan
 
     def tradeoff(
         self,
@@ -291,6 +295,10 @@ def changed_by(model: _native.Model, changes: _Changes) -> _native.Model:
     """The model with these changes, checked again only if there are any."""
     values, tables, start = changes
     return model.changed(changes) if values or tables or start is not None else model
+
+
+def _paths(*given: object) -> list[str]:
+    return [os.path.abspath(path) for path in given if isinstance(path, str | os.PathLike)]
 
 
 def _text(given: Schedule, what: str, model: _native.Model) -> _Text:

@@ -8,7 +8,6 @@ import html
 import json
 import math
 import os
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
@@ -48,6 +47,8 @@ class Plan:
 
     _make_model: Callable[[], _native.Model] | None
     _settings: Settings
+    _read: Sequence[str] = ()
+    """The files that gave its schedule or its inputs."""
 
     @classmethod
     def _of(cls, model: _native.Model, solution: _native.Solution, settings: Settings) -> Plan:
@@ -184,16 +185,12 @@ class Plan:
         return self._solution.file("plot.svg")
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the files of `msd run --out`: the result, the CSV files, the plot and the report."""
-        files = dict(self._solution.files()) | {"result.json": json.dumps(self._document, indent=2) + "\n"}
-        os.makedirs(folder, exist_ok=True)
-        # No file takes its name until all are written, so a failure leaves the earlier ones whole.
-        with tempfile.TemporaryDirectory(prefix=".msd-", dir=folder) as staging:
-            for name, text in files.items():
-                with open(os.path.join(staging, name), "wb") as file:
-                    file.write(text.encode())
-            for name in files:
-                os.replace(os.path.join(staging, name), os.path.join(folder, name))
+        """Write the files of `msd run --out`: the result, the CSV files, the plot and the report.
+
+        Raises:
+            ModelError: If a file cannot be written, or is one that the plan was made from. None is replaced then.
+        """
+        self._solution.save(os.fspath(folder), self._record[0], self._read)
 
     def _time(self, time: float | dt.timedelta | dt.datetime) -> float:
         if isinstance(time, dt.timedelta):

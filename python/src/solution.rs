@@ -1,5 +1,6 @@
 //! What a solve found.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use modesched::binding::{self, Found};
@@ -35,8 +36,8 @@ impl Solution {
         released(py, || self.0.file(name))
     }
 
-    fn files(&self, py: Python) -> PyResult<Vec<(&'static str, String)>> {
-        released(py, || self.0.files())
+    fn save(&self, py: Python, folder: PathBuf, document: &str, read: Vec<PathBuf>) -> PyResult<()> {
+        released(py, || self.0.save(&folder, document, &read))
     }
 
     fn state_at(&self, py: Python, time: f64) -> PyResult<Vec<f64>> {

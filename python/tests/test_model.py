@@ -123,6 +123,21 @@ def test_a_given_schedule_is_simulated_from_each_form(tank: Model, tmp_path: Pat
     assert (hasty.valid, hasty.status, hasty.diagnostics[0].code) == (False, "infeasible", "rule-broken")
 
 
+def test_saving_spares_what_the_plan_was_made_from_and_keeps_links(tank: Model, tmp_path: Path) -> None:
+    mine, text = tmp_path / "schedule.csv", "start,valve\n0,1\n3,0\n"
+    mine.write_text(text)
+    reader = Model.from_text(TANK + 'table p = hold("schedule.csv", 1, 2); cost p(t)', folder=tmp_path)
+    for plan in (reader.solve(), tank.simulate(mine)):
+        with pytest.raises(ModelError, match="will not replace"):
+            plan.save(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "result.json").symlink_to(tmp_path / "live.json")
+    plan = pickle.loads(pickle.dumps(tank.solve()))
+    plan.save(tmp_path / "out")
+    assert json.loads((tmp_path / "live.json").read_text()) == plan.to_dict()
+
+
 def test_inputs_and_free_values_come_out_and_go_back_in() -> None:
     model = Model.from_text(
         "free T in [1, 9]; state x = 0; input u in [0, 2]; x' = u; final require x == 5\ncost 1; horizon T"

@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::diagnostic::{Code, Diagnostic, Span, counted, rounded, short};
+use crate::diagnostic::{Code, Diagnostic, Span, clipped, counted, rounded, short};
+use crate::input::when;
 use crate::limits;
 use crate::model::Checked;
 use crate::solve::{Outcome, Proof, Refusal, Shortfall, Status};
-use crate::system::{Breach, Failure, Finding, Margin, Modes, Problem, Requirement};
+use crate::system::{Breach, Failure, Finding, Margin, Mode, Problem, Requirement};
 
 /// Breaches listed for one rule.
 const LISTED: usize = 10;
@@ -19,34 +20,40 @@ pub struct Findings<'a> {
     pub problem: &'a Problem,
 }
 
-/// "`pump = 1` lasts only 0.4 from t = 3: 0.6 too short"
-pub fn describe_breach(modes: &Modes, breach: &Breach) -> String {
-    let (time, size) = (short(breach.time), short(breach.size));
-    let value = |variable: usize, digit: usize| modes.variables[variable].describe(digit);
-    match breach.finding {
-        Finding::TooShort { variable, digit, length } => {
-            format!("`{}` lasts only {} from t = {time}: {size} too short", value(variable, digit), short(length))
-        }
-        Finding::TooLong { variable, digit, length } => {
-            format!("`{}` lasts {} from t = {time}: {size} too long", value(variable, digit), short(length))
-        }
-        Finding::TooMany { count } => format!(
-            "the schedule makes {}: {size} too many, from t = {time} on",
-            counted(count, "such change", "such changes")
-        ),
-        Finding::Forbidden { variable, from, to } => {
-            format!("`{}` follows `{}` at t = {time}", value(variable, to), value(variable, from))
-        }
-        Finding::OutOfSequence { digit } => format!("`{}` comes out of order at t = {time}", value(0, digit)),
-        Finding::ChangeBetweenSlots => {
-            format!("the schedule changes at t = {time}, which is {size} from a slot's edge")
-        }
-        Finding::InputMovesInSlot { input } => format!("input {} changes within a slot at t = {time}", input + 1),
-        Finding::Barred => format!("a barred value is used for {size} from t = {time}"),
-    }
-}
-
 impl Findings<'_> {
+    fn when(&self, time: f64) -> String {
+        when(self.model.and_then(|model| model.dataset.clock.as_ref()), time)
+    }
+
+    /// "`pump = 1` lasts only 0.4 from t = 3: 0.6 too short"
+    pub fn of_breach(&self, breach: &Breach) -> String {
+        let (time, size) = (self.when(breach.time), short(breach.size));
+        let value = |variable: usize, digit: usize| self.problem.modes.variables[variable].describe(digit);
+        match breach.finding {
+            Finding::TooShort { variable, digit, length } => {
+                format!("`{}` lasts only {} from {time}: {size} too short", value(variable, digit), short(length))
+            }
+            Finding::TooLong { variable, digit, length } => {
+                format!("`{}` lasts {} from {time}: {size} too long", value(variable, digit), short(length))
+            }
+            Finding::TooMany { count } => {
+                let changes = counted(count, "such change", "such changes");
+                format!("the schedule makes {changes}: {size} too many, from {time} on")
+            }
+            Finding::Forbidden { variable, from, to } => {
+                format!("`{}` follows `{}` at {time}", value(variable, to), value(variable, from))
+            }
+            Finding::OutOfSequence { digit } => format!("`{}` comes out of order at {time}", value(0, digit)),
+            Finding::ChangeBetweenSlots => {
+                format!("the schedule changes at {time}, which is {size} from a slot's edge")
+            }
+            Finding::InputMovesInSlot { input } => {
+                format!("`{}` changes within a slot at {time}", self.problem.inputs[input].name)
+            }
+            Finding::Barred => format!("a barred value is used for {size} from {time}"),
+        }
+    }
+
     fn attached(&self, diagnostics: impl IntoIterator<Item = Diagnostic>) -> Vec<Diagnostic> {
         let attach =
             |diagnostic: Diagnostic| self.model.map_or(diagnostic.clone(), |model| model.sources.attach(diagnostic));
@@ -63,7 +70,7 @@ impl Findings<'_> {
         if let Some((spans, time)) = &outcome.contradiction {
             let clash = Diagnostic::new(
                 Code::ContradictoryRules,
-                format!("no schedule that keeps these rules was found beyond t = {}", short(*time)),
+                format!("no schedule that keeps these rules was found beyond {}", self.when(*time)),
             );
             let clash = spans.iter().fold(clash, |clash, &span| clash.at(span, "cannot hold with the others"));
             found.push(clash.advise("loosen or remove one of them"));
@@ -76,8 +83,7 @@ impl Findings<'_> {
                 } else {
                     "this rule is broken".into()
                 };
-                let broken = Diagnostic::new(Code::RuleBroken, describe_breach(&self.problem.modes, breach))
-                    .at(rule.span, label);
+                let broken = Diagnostic::new(Code::RuleBroken, self.of_breach(breach)).at(rule.span, label);
                 found.push(broken.advise("change the schedule there, or give it to `msd run --initial` to mend"));
             }
         }
@@ -95,10 +101,10 @@ impl Findings<'_> {
         for (requirement, margin) in worst {
             let entry = requirement.entry.map_or(String::new(), |entry| format!(" in entry {entry}"));
             let message = format!(
-                "`{}` fails{entry} by {} at t = {}",
+                "`{}` fails{entry} by {} at {}",
                 self.quote(requirement.span),
                 rounded(margin.excess, 4),
-                short(margin.time)
+                self.when(margin.time)
             );
             let (label, help) = match was_searched {
                 false => (
@@ -156,14 +162,13 @@ impl Findings<'_> {
                 false => "give the state that the period starts from, as the `result.json` of a run does",
             }));
         }
-        for (decision, margin) in
-            problem.free.iter().chain(&problem.inputs).zip(&simulation.bounds).filter(|(_, margin)| !margin.is_met())
-        {
+        let bounds = problem.free.iter().chain(&problem.inputs).zip(&simulation.bounds).enumerate();
+        for (place, (decision, margin)) in bounds.filter(|(_, (_, margin))| !margin.is_met()) {
             let message = format!(
-                "`{}` leaves its bounds by {} at t = {}",
+                "`{}` leaves its bounds by {}{}",
                 decision.name,
                 rounded(margin.excess, 4),
-                short(margin.time)
+                if place < problem.free.len() { String::new() } else { format!(" at {}", self.when(margin.time)) }
             );
             found.push(
                 Diagnostic::new(Code::RequirementBroken, message)
@@ -202,8 +207,8 @@ impl Findings<'_> {
                 let labels = ["this"].into_iter().chain(std::iter::repeat("and this"));
                 spans.iter().zip(labels).fold(conflict, |conflict, (&span, label)| conflict.at(span, label)).advise(
                     format!(
-                        "{which} up to t = {}, even if switches could take values in between: loosen one",
-                        short(time)
+                        "{which} up to {}, even if switches could take values in between: loosen one",
+                        self.when(time)
                     ),
                 )
             }
@@ -216,6 +221,11 @@ impl Findings<'_> {
                     .advise("ask for one of those totals, use `>=`, or choose a slot that divides it")
             }
         }
+    }
+
+    fn with_mode(&self, mode: Mode) -> String {
+        let modes = &self.problem.modes;
+        if modes.variables.is_empty() { String::new() } else { format!(" with `{}`", clipped(&modes.describe(mode))) }
     }
 
     fn state(&self, state: usize) -> String {
@@ -249,7 +259,7 @@ impl Findings<'_> {
                 short(horizon)
             );
             Diagnostic::new(Code::Stiff, message).advise(
-                "replace the fastest state by its settled value in a `let`, slow it down, or shorten the horizon",
+                "leave out any `--integrator`; replace a state that swings this fast by its mean in a `let`, or shorten the horizon",
             )
         };
         let diagnostic = match refusal {
@@ -263,9 +273,9 @@ impl Findings<'_> {
             Refusal::Failure(Failure::NotFinite(function, sample)) => {
                 self.model.and_then(|model| model.trace_fault(*function, sample)).unwrap_or_else(|| {
                     let message = format!(
-                        "a value stops being finite at t = {} with `{}`",
-                        short(sample.at.time),
-                        self.problem.modes.describe(sample.mode)
+                        "a value stops being finite at {}{}",
+                        self.when(sample.at.time),
+                        self.with_mode(sample.mode)
                     );
                     Diagnostic::new(Code::Fault, message)
                         .advise("guard each root, logarithm and division, and check for numbers near 1e308")
@@ -275,13 +285,16 @@ impl Findings<'_> {
                 let is_cost = *state == self.problem.states();
                 let name = if is_cost { "the cost".into() } else { self.state(*state) };
                 let message = format!(
-                    "{name} escapes to infinity near t = {} with `{}`",
-                    rounded(sample.at.time, 4),
-                    self.problem.modes.describe(sample.mode)
+                    "{name} escapes to infinity near {}{}",
+                    self.when(rounded(sample.at.time, 4).parse().unwrap_or(sample.at.time)),
+                    self.with_mode(sample.mode)
                 );
                 let escape = Diagnostic::new(Code::Diverges, message).advise(match is_cost {
                     true => {
                         "look for a division by something that passes through 0, and add a small number to the divisor"
+                    }
+                    false if self.problem.modes.variables.is_empty() => {
+                        "check the signs in its rate and that the inputs can hold it, give them a start with `near`, or shorten the horizon"
                     }
                     false => "check the signs in its rate and that some mode can hold it, or shorten the horizon",
                 });
@@ -292,7 +305,7 @@ impl Findings<'_> {
                     .fold(escape, |escape, span| escape.at(span, "this state"))
             }
             Refusal::Failure(Failure::Stiff(step, sample)) => {
-                stiff(*step, format!("at t = {} ", short(sample.at.time)))
+                stiff(*step, format!("at {} ", self.when(sample.at.time)))
             }
             Refusal::Stiff(step) => stiff(*step, String::new()),
             Refusal::UnstableStep(step) => Diagnostic::new(

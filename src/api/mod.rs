@@ -12,7 +12,7 @@ mod table;
 mod warm;
 
 pub use case::{Case, Changes, target_of};
-pub use findings::describe_breach;
+pub use findings::Findings;
 pub use model::Model;
 pub use solution::{Solution, Stretch};
 pub use solver::Solver;

@@ -28,7 +28,6 @@ pub struct Model {
     pub(crate) compiled: Arc<Compiled>,
     /// The compiled model's problem, with the case's initial state and past.
     pub(crate) problem: Arc<Problem>,
-    pub(crate) overrides: Vec<String>,
     /// Spent reading and checking.
     pub(crate) seconds: f64,
 }
@@ -74,7 +73,7 @@ impl Model {
 
     pub(crate) fn read(source: Arc<Source>, data: Data, case: Case, cache: Arc<CodeCache>) -> Result<Self, Error> {
         let started = Instant::now();
-        Self::build(Arc::new(Parsed::new(source, data.clone())?), data, case, cache, started)
+        Self::build(Arc::new(Parsed::new(source)?), data, case, cache, started)
     }
 
     fn build(
@@ -84,7 +83,7 @@ impl Model {
         cache: Arc<CodeCache>,
         started: Instant,
     ) -> Result<Self, Error> {
-        let compiled = Arc::new(Compiled::new(parsed.check_with(&data, case.now.as_ref(), &case.overrides)?, cache)?);
+        let compiled = Arc::new(Compiled::new(parsed.check(&data, case.now.as_ref(), &case.overrides)?, cache)?);
         // A start of `now` must stay the same moment in every case, and on every machine.
         let data = compiled.model.dataset.clock.iter().fold(data, |data, clock| data.with_start(&clock.rfc3339(0.0)));
         let mut problem = compiled.model.problem.clone();
@@ -93,7 +92,7 @@ impl Model {
         }
         case.past.apply(&mut problem);
         let (case, problem, seconds) = (Arc::new(case), Arc::new(problem), started.elapsed().as_secs_f64());
-        Ok(Self { overrides: case.overrides.clone(), parsed, data, case, compiled, problem, seconds })
+        Ok(Self { parsed, data, case, compiled, problem, seconds })
     }
 
     pub(crate) fn checked(&self) -> &Checked {

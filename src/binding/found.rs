@@ -1,8 +1,11 @@
 //! A solution with its model, in the forms that `msd` writes.
 
+use std::path::{Path, PathBuf};
+
 use crate::api::{Changes, Model, Solution};
+use crate::cli::folder;
 use crate::diagnostic::{Diagnostic, Error};
-use crate::report::{Files, Report, Seconds, Trace, json, sheets};
+use crate::report::{Report, Seconds, Trace, file_names, json, sheets};
 
 pub struct Found {
     pub solution: Solution,
@@ -39,10 +42,13 @@ impl Found {
         Ok(text)
     }
 
-    /// The files of `--out`.
-    pub fn files(&self) -> Result<Files, Error> {
+    /// Writes the files of `--out`, with this document. `read` has the files of a given plan, which are spared too.
+    pub fn save(&self, out: &Path, document: &str, read: &[PathBuf]) -> Result<(), Error> {
         let report = self.report();
-        Ok(report.files(&Trace::of(&report)?)?)
+        let read = [read, &self.model.checked().dataset.files].concat();
+        folder::spare(out, &file_names(&self.model.problem), &read)?;
+        let document = serde_json::from_str(document).unwrap_or_else(|_| json::result(&report));
+        Ok(folder::write_all_unshielded(out, &report.files(&document, &Trace::of(&report)?)?)?)
     }
 
     pub fn model_after(

@@ -37,7 +37,7 @@ const STATUSES: [(&str, &str); 7] = [
     (
         "infeasible",
         "The schedule breaks a rule or a requirement. `msd run` found none that keeps them all, and gives the one that\n\
-         breaks them least. That does not prove that there is none. The error says what is broken.\n\
+         breaks them least. The error says what is broken, and whether it is proved that there is none.\n\
          Read `msd explain requirement-broken` or `msd explain rule-broken`.",
     ),
     (

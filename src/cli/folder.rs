@@ -16,22 +16,32 @@ const MOST_LINKS: usize = 40;
 
 /// No file takes its name until all are on the disk. Ask [`spare`] first, before any long work.
 pub fn write_all(folder: &Path, files: &[(&str, String)]) -> Result<(), Diagnostic> {
+    let regular = write_streams(folder, files)?;
+    interrupt::shielded(|| replace(&regular))
+}
+
+/// The same within a program that handles Ctrl-C itself.
+pub fn write_all_unshielded(folder: &Path, files: &[(&str, String)]) -> Result<(), Diagnostic> {
+    replace(&write_streams(folder, files)?)
+}
+
+/// A link to `/dev/null` or to a pipe is written through, since there is nothing to replace. Gives the other files.
+fn write_streams<'a>(folder: &Path, files: &'a [(&str, String)]) -> Result<Vec<(PathBuf, &'a str)>, Diagnostic> {
     fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
-    let (mut regular, mut streams) = (Vec::new(), Vec::new());
-    for (name, text) in files {
-        let path = folder.join(name);
-        let is_stream = fs::metadata(&path).is_ok_and(|found| !found.is_file() && !found.is_dir());
-        (if is_stream { &mut streams } else { &mut regular }).push((path, text));
-    }
-    // A link to `/dev/null` or to a pipe is written through, since there is nothing to replace.
+    let is_stream =
+        |(path, _): &(PathBuf, &str)| fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir());
+    let (streams, regular): (Vec<_>, _) =
+        files.iter().map(|(name, text)| (folder.join(name), &**text)).partition(is_stream);
     streams.iter().try_for_each(|(path, text)| fs::write(path, text).map_err(|error| unwritable(path, &error)))?;
-    interrupt::shielded(|| {
-        let stage = |(path, text): &(PathBuf, &String)| stage(path, text).map_err(|error| unwritable(path, &error));
-        let staged = regular.iter().map(stage).collect::<Result<Vec<_>, Diagnostic>>()?;
-        staged.into_iter().try_for_each(|(file, path)| {
-            file.persist(&path).map(drop).map_err(|failure| unwritable(&path, &failure.error))
-        })
-    })
+    Ok(regular)
+}
+
+fn replace(files: &[(PathBuf, &str)]) -> Result<(), Diagnostic> {
+    let stage = |(path, text): &(PathBuf, &str)| stage(path, text).map_err(|error| unwritable(path, &error));
+    let staged = files.iter().map(stage).collect::<Result<Vec<_>, Diagnostic>>()?;
+    staged
+        .into_iter()
+        .try_for_each(|(file, path)| file.persist(&path).map(drop).map_err(|failure| unwritable(&path, &failure.error)))
 }
 
 /// Refuses names in `folder` that are files of `read`, unless an earlier run wrote them and they are unchanged.

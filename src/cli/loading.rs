@@ -8,7 +8,7 @@ use super::arguments::{Common, Subject};
 use super::{console, progress};
 use crate::api::Model;
 use crate::diagnostic::{Diagnostic, Error, Source};
-use crate::input::{Data, Fit, PlanReader, read_file, read_stream};
+use crate::input::{Data, Fit, read_file, read_stream};
 use crate::limits;
 use crate::system::Plan;
 
@@ -50,10 +50,7 @@ pub fn plan(
     fit: Fit,
 ) -> Result<(Plan, Option<Diagnostic>), Error> {
     let [schedule, inputs] = [schedule, inputs].map(|path| path.map(|path| read(path, limits::DATA_BYTES)).transpose());
-    let checked = model.checked();
-    let (problem, dynamics, clock) = (&*model.problem, &*model.compiled, checked.dataset.clock.as_ref());
-    let reader = PlanReader { problem, dynamics, names: &checked.names.states, clock, fit };
-    Ok(reader.read(schedule?.as_ref(), inputs?.as_ref())?)
+    Ok(model.plan_reader(fit).read(schedule?.as_ref(), inputs?.as_ref())?)
 }
 
 /// The model at `path`, and its tables' files.

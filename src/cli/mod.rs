@@ -8,7 +8,7 @@ mod example;
 mod exit;
 mod explain;
 mod export;
-mod folder;
+pub(crate) mod folder;
 mod inspect;
 mod interrupt;
 mod loading;

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::arguments::{Run, Simulate, Subject, Tradeoff};
-pub use super::exit::of_status as exit_of;
 use super::exit::{Exit, of_status};
 use super::loading::{self, is_standard_input, open};
 use super::render::printable;
@@ -66,7 +65,7 @@ pub fn tradeoff(arguments: &Tradeoff) -> Result<Exit, Error> {
     let report = TradeoffReport { model: &model, tradeoff: &tradeoff, seconds: Seconds::since(started, &model) };
     let (written, unwritten) = save(arguments.out.as_deref(), || Ok(report.files()));
     let text = match arguments.subject.common.json {
-        true => document_text(report.document(), unwritten.as_ref()),
+        true => document_text(&report.document(), unwritten.as_ref()),
         false => report.summary(console::output_screen()) + &written,
     };
     let failure = report.failure();
@@ -93,14 +92,14 @@ fn spare(
 fn deliver(report: &Report, subject: &Subject, out: Option<&Path>) -> Exit {
     // The trajectory takes one more simulation, so it is recorded only if something shows it.
     let trace = LazyCell::new(|| progress::during("recording the trajectory", || Trace::of(report)));
-    let document = subject.common.json.then(|| json::result(report));
+    let document = LazyCell::new(|| json::result(report));
     let (written, unwritten) = save(out, || {
-        let trace = trace.as_ref().map_err(Diagnostic::clone)?;
-        progress::during("making the files", || report.files(trace))
+        let (document, trace) = (&*document, trace.as_ref().map_err(Diagnostic::clone)?);
+        progress::during("making the files", || report.files(document, trace))
     });
-    let text = match document {
-        Some(document) => document_text(document, unwritten.as_ref()),
-        None => summary::result(report, trace.as_ref().ok(), console::output_screen()) + &written,
+    let text = match subject.common.json {
+        true => document_text(&document, unwritten.as_ref()),
+        false => summary::result(report, trace.as_ref().ok(), console::output_screen()) + &written,
     };
     let solution = report.solution;
     conclude(&text, solution.diagnostics(), unwritten, of_status(solution.status(), solution.is_valid()))
@@ -120,10 +119,10 @@ fn save(out: Option<&Path>, files: impl FnOnce() -> Result<Files, Diagnostic>) -
     }
 }
 
-fn document_text(mut document: serde_json::Value, unwritten: Option<&Diagnostic>) -> String {
-    if let Some(failure) = unwritten {
-        json::add_failure(&mut document, failure);
-    }
+fn document_text(document: &serde_json::Value, unwritten: Option<&Diagnostic>) -> String {
+    let Some(failure) = unwritten else { return json::text(document) };
+    let mut document = document.clone();
+    json::add_failure(&mut document, failure);
     json::text(&document)
 }
 

@@ -5,7 +5,7 @@ use super::scope::Declared;
 use super::value::{Shape, Value};
 use crate::diagnostic::{Code, Span, clipped, counted, short};
 use crate::limits;
-use crate::symbolic::{Depends, Id, Input, Unary};
+use crate::symbolic::{Depends, Id, Unary};
 use crate::syntax::ast::{Expr, ExprKind, Range};
 
 impl<'a> Expander<'a> {

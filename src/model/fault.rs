@@ -101,7 +101,8 @@ impl Checked {
             Point { time: sample.at.time, phase: sample.at.phase, state: &sample.state, controls: &controls },
         );
         let fault = outputs.iter().find_map(|&root| trace(&self.graph, &self.sources, &interpreter, root, &idle))?;
-        let message = format!("{} at t = {}{}", fault.what, short(sample.at.time), in_mode(modes, sample.mode));
+        let time = crate::input::when(self.dataset.clock.as_ref(), sample.at.time);
+        let message = format!("{} at {time}{}", fault.what, in_mode(modes, sample.mode));
         Some(Diagnostic::new(Code::Fault, message).at(fault.span, "not a finite number").advise(fault.help))
     }
 }

@@ -152,9 +152,9 @@ impl Expander<'_> {
         if jumps {
             let cause = self.graph.node(id).operands()[0];
             let message = match [Depends::TRUE_STATE, Depends::INPUT].map(|kind| self.graph.depends(cause, kind)) {
-                [true, _] => "this jumps with a state, and the costate does not see the jump",
-                [_, true] => "this jumps with an input, and derivatives do not see the jump",
-                _ => "this jumps with a free value, and derivatives do not see the jump",
+                [true, _] => "this jumps with a state, so the search can only work on a smoothed copy",
+                [_, true] => "this jumps with an input, so the search can only work on a smoothed copy",
+                _ => "this jumps with a free value, so the search can only work on a smoothed copy",
             };
             let jump = Diagnostic::new(Code::StateJump, message)
                 .at(self.graph.span_of(id), "the cost is still verified, but the schedule may not be the best")

@@ -19,32 +19,17 @@ pub struct Parsed {
     source: Arc<Source>,
     statements: Vec<Statement>,
     mistakes: Vec<Diagnostic>,
-    data: Data,
 }
 
 impl Parsed {
     /// Parses a model, and checks nothing yet.
-    pub fn new(source: Arc<Source>, data: Data) -> Result<Self, Error> {
+    pub fn new(source: Arc<Source>) -> Result<Self, Error> {
         let (statements, mistakes) = with_deep_stack(|| parse_model(&source))?;
-        Ok(Self { source, statements, mistakes, data })
+        Ok(Self { source, statements, mistakes })
     }
 
-    /// Parses a model, and checks it as [`Self::check`] does.
-    pub fn read(source: Arc<Source>, data: Data, overrides: &[String]) -> Result<(Self, Checked), Error> {
-        with_deep_stack(|| {
-            let (statements, mistakes) = parse_model(&source);
-            let checked = assemble(&source, &statements, mistakes.clone(), &data, None, overrides, None)?;
-            Ok((Self { source, statements, mistakes, data }, checked))
-        })?
-    }
-
-    /// Checks the model with each `NAME=VALUE` of `overrides` in force.
-    pub fn check(&self, overrides: &[String]) -> Result<Checked, Error> {
-        self.check_with(&self.data, None, overrides)
-    }
-
-    /// As [`Self::check`], with other data, and for a plan that may start later than the model's time 0.
-    pub fn check_with(&self, data: &Data, now: Option<&Now>, overrides: &[String]) -> Result<Checked, Error> {
+    /// Checks the model with each `NAME=VALUE` of `overrides` in force, for a plan that may start later than its time 0.
+    pub fn check(&self, data: &Data, now: Option<&Now>, overrides: &[String]) -> Result<Checked, Error> {
         with_deep_stack(|| assemble(&self.source, &self.statements, self.mistakes.clone(), data, now, overrides, None))?
     }
 

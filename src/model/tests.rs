@@ -7,7 +7,9 @@ use crate::system::{RuleKind, Scope};
 
 fn checked_with(text: &str, overrides: &[&str]) -> Checked {
     let overrides: Vec<String> = overrides.iter().map(|set| set.to_string()).collect();
-    Parsed::read(Source::new("model", text), Data::default(), &overrides).unwrap_or_else(|error| panic!("{error}")).1
+    let checked =
+        Parsed::new(Source::new("model", text)).and_then(|parsed| parsed.check(&Data::default(), None, &overrides));
+    checked.unwrap_or_else(|error| panic!("{error}"))
 }
 
 fn checked(text: &str) -> Checked {

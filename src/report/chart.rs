@@ -40,6 +40,7 @@ struct Chart<'a> {
 pub fn chart(report: &Report, trace: Option<&Trace>, screen: Screen) -> String {
     let (problem, names) = (report.problem, report.names());
     let mut tables = TableReader::all(report);
+    let all_tables = tables.len();
     tables.truncate(MOST_TABLES);
     let variables = &problem.modes.variables[..problem.modes.variables.len().min(MOST_STRIPS)];
     let some = |places: Range<usize>| {
@@ -78,6 +79,7 @@ pub fn chart(report: &Report, trace: Option<&Trace>, screen: Screen) -> String {
     chart.axis();
     let hidden = problem.modes.variables.len() - variables.len();
     chart.keys.extend((hidden > 0).then(|| format!("{} not drawn", counted(hidden, "more switch", "more switches"))));
+    chart.keys.extend((all_tables > MOST_TABLES).then(|| format!("{MOST_TABLES} of {all_tables} tables drawn")));
     for (shown, all, what) in [(&inputs, problem.inputs.len(), "inputs"), (&states, problem.true_states(), "states")] {
         let drawn: usize = shown.iter().map(Range::len).sum();
         chart.keys.extend((1..all).contains(&drawn).then(|| format!("{drawn} of {all} {what} drawn")));
@@ -93,9 +95,13 @@ pub fn chart(report: &Report, trace: Option<&Trace>, screen: Screen) -> String {
     text + &keys.map(|key| format!("{} {key}\n", " ".repeat(left))).collect::<String>()
 }
 
-/// From 1 at the low end of a range to `steps` at its high end.
+/// From 1 at the low end of a range to `steps` at its high end. A constant lies in the middle, unless it is 0.
 fn height(value: f64, (low, high): (f64, f64), steps: usize) -> usize {
-    if high > low { 1 + ((steps - 1) as f64 * (value - low) / (high - low)).round() as usize } else { steps / 2 }
+    match high > low {
+        true => 1 + ((steps - 1) as f64 * (value - low) / (high - low)).round() as usize,
+        false if value == 0.0 => 1,
+        false => steps / 2,
+    }
 }
 
 impl Chart<'_> {

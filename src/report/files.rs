@@ -18,12 +18,12 @@ pub fn file_names(problem: &Problem) -> Vec<&'static str> {
 }
 
 impl Report<'_> {
-    pub fn files(&self, trace: &Trace) -> Result<Files, Diagnostic> {
-        let document = json::result(self);
+    /// `document` is its [`json::result`].
+    pub fn files(&self, document: &Value, trace: &Trace) -> Result<Files, Diagnostic> {
         let text = |name: &str| match name {
-            "result.json" => json::text(&document),
-            "schedule.csv" => sheets::schedule(&document),
-            "inputs.csv" => sheets::inputs(&document),
+            "result.json" => json::text(document),
+            "schedule.csv" => sheets::schedule(document),
+            "inputs.csv" => sheets::inputs(document),
             "trajectory.csv" => sheets::trajectory(self, trace),
             "plot.svg" => self.plot(trace),
             _ => page::page(self, trace),

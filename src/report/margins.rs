@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::result::Report;
-use crate::api::describe_breach;
+use crate::api::Findings;
 use crate::diagnostic::Span;
 use crate::system::Margin;
 
@@ -75,7 +75,7 @@ pub fn standings(report: &Report) -> Vec<Standing> {
         standing.breaches.extend(rule.breaches.iter().map(|breach| Break {
             time: breach.time,
             size: breach.size,
-            message: describe_breach(&problem.modes, breach),
+            message: Findings { model: Some(report.model.checked()), problem }.of_breach(breach),
         }));
     }
     let mut found: Vec<(Span, Standing)> = found.into_iter().collect();

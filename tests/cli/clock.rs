@@ -91,6 +91,38 @@ fn the_start_flag_moves_the_model_along_its_data() {
 }
 
 #[test]
+fn under_slots_now_is_the_slot_that_has_begun() {
+    let folder =
+        Folder::with_model(&format!("start \"now\" in \"Asia/Kathmandu\"\nslot 0.5\n{}", crate::support::TANK));
+    for flag in ["", "--start now"] {
+        let result =
+            folder.fed(&format!("simulate model.msd --schedule - --json {flag}"), "start,u\n0,1").exits(0).json();
+        let start = result["schedule"][0]["start_time"].as_str().unwrap();
+        assert!(start.ends_with(":00:00+05:45") || start.ends_with(":30:00+05:45"), "{start}");
+        assert!((0..40).contains(&jiff::Timestamp::now().duration_since(start.parse().unwrap()).as_mins()));
+    }
+}
+
+#[test]
+fn what_a_plan_breaks_is_told_in_local_time_and_by_name() {
+    let folder = autumn();
+    let more = "min_dwell 2\nrequire x <= 0.5 or t >= 5\nslot 1\ninput boost in [0, 1]\ncost boost";
+    folder.write("model.msd", folder.read("model.msd") + more);
+    folder.write("boost.csv", "time,boost\n0,0\n5,0\n6,2");
+    let ran = folder.fed("simulate model.msd --schedule - --inputs boost.csv --json", PLAN).exits(3);
+    let found =
+        ran.json()["diagnostics"].as_array().unwrap().iter().map(|found| found["message"].clone()).collect::<Vec<_>>();
+    for message in [
+        "`pump = 1` lasts only 1 from 2026-10-25 02:00 CET: 1 too short",
+        "`boost` changes within a slot at 2026-10-25 04:00",
+        "`boost` leaves its bounds by 1 at 2026-10-25 05:00",
+    ] {
+        assert!(found.contains(&message.into()), "{found:?}");
+    }
+    ran.complains("fails by 0.5 at 2026-10-25 0");
+}
+
+#[test]
 fn a_horizon_counts_the_hours_that_pass() {
     for (day, end) in [("2026-03-29", "2026-03-30 01:00"), ("2026-10-25", "2026-10-25 23:00")] {
         let text = format!("start \"{day}\" in \"Europe/Berlin\"\n{}", crate::support::TANK.replace('4', "24"));

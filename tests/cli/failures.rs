@@ -19,7 +19,7 @@ fn each_failure_has_its_exit_code_and_document() {
         ("run model.msd --method armijo", format!("{TANK}min_dwell 1"), 1, "failed", "unsupported"),
         ("run model.msd", rate("1 + u + x^2"), 3, "failed", "diverges"),
         ("tradeoff model.msd", rate("1 + u + x^2"), 3, "failed", "diverges"),
-        ("run model.msd", rate("1e12 * (u - x)"), 3, "failed", "stiff"),
+        ("run model.msd", rate("u + 1e9 * y; state y = 1; y' = -1e9 * x"), 3, "failed", "stiff"),
         ("run model.msd", format!("{TANK}final require x >= 2"), 3, "infeasible", "requirement-broken"),
         ("tradeoff model.msd", format!("{TANK}final require x >= 2"), 3, "infeasible", "requirement-broken"),
         ("run model.msd", format!("{TANK}max_dwell 1\nmax_switches 2"), 3, "infeasible", "contradictory-rules"),

@@ -13,12 +13,12 @@ use std::thread;
 use clap::{Args, ValueHint};
 
 use super::arguments::{Solving, Subject};
-use super::exit::Exit;
+use super::exit::{Exit, of_failure, of_status};
 use super::loading::{self, is_standard_input};
 use super::usage::usage;
-use super::{console, interrupt, progress, solve};
+use super::{console, interrupt, progress};
 use crate::api::{Model, Solver};
-use crate::diagnostic::{Code, Error};
+use crate::diagnostic::Error;
 use crate::input::Fit;
 use crate::limits;
 use crate::settings::Settings;
@@ -130,13 +130,8 @@ impl Sweep<'_> {
 
 fn exit_of(ending: &Ending) -> Exit {
     match ending {
-        Ending::Found(found) => solve::exit_of(found.1.status(), found.1.is_valid()),
-        Ending::Failed(error)
-            if error.diagnostics().iter().any(|found| matches!(found.kind(), Code::Diverges | Code::Stiff)) =>
-        {
-            Exit::NoSchedule
-        }
-        Ending::Failed(_) => Exit::Mistake,
+        Ending::Found(found) => of_status(found.1.status(), found.1.is_valid()),
+        Ending::Failed(error) => of_failure(error.diagnostics()),
         Ending::Unstarted => Exit::Interrupted,
     }
 }

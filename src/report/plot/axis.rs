@@ -91,8 +91,13 @@ impl Axis {
         ((value - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
     }
 
-    /// At most `most + 1` round values, each as its fraction and its label.
+    /// About `most` round values, each as its fraction and its label. It takes two to show a scale.
     pub fn ticks(&self, most: usize) -> Vec<(f64, String)> {
+        let mut finer = (most..=2 * most).map(|most| self.ticks_up_to(most));
+        finer.find(|ticks| ticks.len() > 1).unwrap_or_else(|| self.ticks_up_to(most))
+    }
+
+    fn ticks_up_to(&self, most: usize) -> Vec<(f64, String)> {
         let least = if self.scale == Scale::Linear { 0.0 } else { 1.0 };
         let rough = ((self.high - self.low) / most as f64).max(least);
         let power = 10f64.powf(rough.log10().floor());
@@ -126,6 +131,7 @@ mod tests {
         assert_eq!(labels(Axis::time(1e-4), 2), ["0", "5e-5", "1e-4"]);
         assert_eq!(labels(Axis::time(4e7), 2), ["0", "2e7", "4e7"]);
         assert_eq!(labels(Axis::count(0, 2), 10), ["0", "1", "2"]);
+        assert_eq!(labels(Axis::around([-3.1, 3.2].into_iter(), false), 3), ["-2", "0", "2"]);
         assert_eq!(labels(Axis::around([0.5, 2000.0].into_iter(), true), 6), ["1", "10", "100", "1000"]);
     }
 
