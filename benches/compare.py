@@ -1,6 +1,6 @@
 """Builds msd and measures it, alone and against CasADi. Prints Markdown, with each target beside its figure.
 
-Needs Python 3.11 and GNU time. The sections free, rod and bonmin need `pip install casadi` too.
+Needs Python 3.11 and GNU time. The sections free, rod, decided and bonmin need `pip install casadi` too.
 """
 
 import argparse
@@ -22,6 +22,7 @@ SECTIONS: dict[str, Callable[..., None]] = {
     for section in [
         processes.free,
         processes.rod,
+        processes.decided,
         processes.ruled,
         processes.bonmin,
         processes.fields,
@@ -30,7 +31,7 @@ SECTIONS: dict[str, Callable[..., None]] = {
         kernels,
     ]
 }
-WITH_PEER = {"free", "rod", "bonmin"}
+WITH_PEER = {"free", "rod", "decided", "bonmin"}
 
 
 def parse_arguments() -> argparse.Namespace:

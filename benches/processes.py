@@ -72,7 +72,7 @@ def free(bench: Bench) -> None:
         memories.append(race.own.megabytes)
     script, call = statistics.geometric_mean(script_ratios), statistics.geometric_mean(call_ratios)
     times.append(["geometric mean", "", "", f"**{script:.1f}**", "", f"**{call:.2f}**"])
-    times.append(["target", "", "", at_least(script, 50), "", at_least(call, 2)])
+    times.append(["target", "", "", at_least(script, 120), "", at_least(call, 6)])
     results.append(["target", "", "", at_most(max(memories), 30, " MB"), "", "", ""])
     table("Small free cases: time", Race.TIMES, times)
     table("Small free cases: cost (above the relaxed optimum), switches and memory", Race.RESULTS, results)
@@ -122,6 +122,25 @@ class Race:
     def results(self) -> list[object]:
         own = [*quality(self.own.result, self.relaxed), f"{self.own.megabytes:.1f}"]
         return [self.name, *own, *quality(self.rounded, self.relaxed), f"{self.script.megabytes:.0f}"]
+
+
+def decided(bench: Bench) -> None:
+    """Inputs, free values and periods against collocation with Ipopt."""
+    rows: list[list[object]] = []
+    ratios = []
+    for case in CASES["decided"]:
+        name, result = case["model"], bench.folder / "collocation.json"
+        own = bench.msd(bench.model(name))
+        peer = Measured([sys.executable, ROOT / "benches/peer_decided.py", name, result], result)
+        in_turn(bench.runs, own, peer)
+        ratios.append(solver_call(peer) / own.seconds)
+        remark = "" if peer.result["status"] == "Solve_Succeeded" else f" ({peer.result['status']})"
+        times = [duration(own.seconds), duration(solver_call(peer)), f"{ratios[-1]:.1f}"]
+        rows.append([name, *times, *quality(own.result, case["best"]), f"{peer.result['objective']:.7g}{remark}"])
+    mean = statistics.geometric_mean(ratios)
+    rows.append(["geometric mean", "", "", f"**{mean:.1f}**, {at_least(mean, 3)}", "", "", ""])
+    header = ["model", "`msd run`", "Ipopt's call", "ratio", "cost (above the best known)", "switches", "Ipopt's blend"]
+    table("Inputs, free values and periods", header, rows)
 
 
 def ruled(bench: Bench) -> None:

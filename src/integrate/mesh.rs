@@ -117,11 +117,11 @@ impl Mesh {
     }
 
     /// Adds points after `from`, up to `to`, as dense as the mesh but spread evenly between jumps.
-    pub fn cover(&self, ode: &Ode, mut from: f64, to: f64, times: &mut Vec<f64>) {
+    pub fn cover(&self, ode: &Ode, [mut from, to]: [f64; 2], fewest: usize, times: &mut Vec<f64>) {
         let jumps = &ode.problem.jumps[ode.problem.jumps.partition_point(|&jump| jump <= from)..];
         for &end in jumps.iter().take_while(|&&jump| jump < to).chain([&to]) {
             let (first, last) = (self.position(from), self.position(end));
-            let steps = (last - first - OVERRUN).ceil().max(1.0);
+            let steps = (last - first - OVERRUN).ceil().max(fewest as f64);
             times.extend((1..steps as usize).map(|step| self.time_at(first + (last - first) * step as f64 / steps)));
             times.push(end);
             from = end;

@@ -133,10 +133,10 @@ impl Trajectory {
         self.close_stage(first, blend);
     }
 
-    /// Adds a stage whose steps are as dense as the mesh, but even.
-    pub fn advance_evenly(&mut self, ode: &Ode, mesh: &Mesh, blend: Blend, stepper: &mut Stepper) {
+    /// Adds a stage whose steps are as dense as the mesh, but even, and at least `fewest`.
+    pub fn advance_evenly(&mut self, ode: &Ode, mesh: &Mesh, (blend, fewest): (Blend, usize), stepper: &mut Stepper) {
         let first = self.steps();
-        mesh.cover(ode, self.last_time(), blend.end, &mut self.times);
+        mesh.cover(ode, [self.last_time(), blend.end], fewest, &mut self.times);
         self.add_ramp(mesh, first, &blend);
         self.sweep_from(first, ode.field(&blend), stepper);
         self.close_stage(first, blend);

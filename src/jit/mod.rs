@@ -26,8 +26,9 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 pub use cache::CodeCache;
 
 use crate::diagnostic::{Code, Diagnostic, clipped};
-use crate::model::{Checked, Equations};
+use crate::model::{Checked, Equations, linear};
 use crate::symbolic::{Depends, Graph, Id};
+use crate::system::linear::Linear;
 use crate::system::{At, Coupling, Dynamics, Entries, Integrator, Mode, Sided, Sparse};
 use derive::Matrix;
 use kernel::Kernel;
@@ -57,6 +58,7 @@ pub struct Compiled {
     has_zones: OnceLock<bool>,
     coupling: OnceLock<Coupling>,
     sided: OnceLock<Option<Sided>>,
+    linear: OnceLock<Linear>,
     pub cache: Arc<CodeCache>,
     /// A copy of the model's graph, which grows by each derivative.
     graph: Mutex<Graph>,
@@ -100,6 +102,7 @@ impl Compiled {
             has_zones: OnceLock::new(),
             coupling: OnceLock::new(),
             sided: OnceLock::new(),
+            linear: OnceLock::new(),
             cache,
             graph: Mutex::new(graph),
             functions: Default::default(),
@@ -257,6 +260,10 @@ impl Dynamics for Compiled {
             self.costate_sweep(integrator).sweep(&self.model, mode, times, states, costates);
         }
         self.is_small
+    }
+
+    fn linear(&self) -> Option<&Linear> {
+        Some(self.linear.get_or_init(|| linear::read(&self.model.graph, &self.model.problem, &self.model.equations)))
     }
 
     fn corners(&self) -> usize {

@@ -17,6 +17,11 @@ const LOOSENESS: f64 = 0.03;
 const SUFFICIENT: f64 = 1e-3;
 /// The line search shortens a step by the first factor, down to the second share of it.
 const BACKTRACKING: [f64; 2] = [0.35, 0.01];
+/// A step that moves an unknown by more than the first number must keep its promise within the second share. An unknown
+/// with no bounds, such as an angle, could otherwise land anywhere that happens to be better.
+const LONG_STEP: [f64; 2] = [2.0, 0.3];
+/// One that does not is cut to that length at once, but to no less than this share.
+const SHORTEST_CUT: f64 = 1e-6;
 /// The iteration ends after so many steps on end that fail, or that gain next to nothing.
 const MOST_FAILURES: usize = 4;
 const MOST_SLOW_STEPS: usize = 6;
@@ -61,6 +66,11 @@ pub trait Program {
 
     /// Follows a share of the model's solution, under its feedback.
     fn attempt(&mut self, quadratic: &Quadratic, solution: &Solution, share: f64) -> Merit;
+
+    /// The largest change that the last attempt made in an unknown that has no bounds.
+    fn reach(&self) -> f64 {
+        0.0
+    }
 
     /// Takes the solution's multipliers and, if `moved`, the last attempt.
     fn conclude(&mut self, quadratic: &Quadratic, solution: &Solution, moved: bool);
@@ -221,12 +231,18 @@ impl Sqp {
         let promised = self.weight * mended - change;
         let is_mending = !before.is_feasible() && mended > 0.01 * before.violation;
         let is_small = promised <= terms.tolerance && !is_mending;
-        let mut share = 1.0;
-        while promised > 0.0 && share > BACKTRACKING[1] {
+        let (mut share, mut least) = (1.0, BACKTRACKING[1]);
+        while promised > 0.0 && share > least {
             let trial = program.attempt(&self.quadratic, &self.solution, share);
             let gained = value(before) - value(trial);
             let spoils = is_small && before.is_feasible() && !trial.is_feasible();
-            if gained > SUFFICIENT * share * promised && !spoils {
+            let is_lucky = program.reach() > LONG_STEP[0] && (gained / (share * promised) - 1.0).abs() > LONG_STEP[1];
+            if is_lucky && share == 1.0 && !is_small && program.reach().is_finite() {
+                share = (LONG_STEP[0] / program.reach()).clamp(SHORTEST_CUT, BACKTRACKING[0]);
+                least *= share;
+                continue;
+            }
+            if gained > SUFFICIENT * share * promised && !spoils && !is_lucky {
                 return Move { promised, gained, share, is_small, multiplier };
             }
             share *= if is_small { 0.0 } else { BACKTRACKING[0] };

@@ -26,6 +26,7 @@ mod transcribe;
 use std::time::Instant;
 
 pub use outcome::{Outcome, Progress, Proof, Refusal, Shortfall, Status, Tradeoff, TradeoffPoint};
+pub use plant::{Unexportable, write_mps};
 pub use request::{Observer, Request};
 
 use crate::integrate::Mesh;
@@ -41,10 +42,8 @@ pub fn solve(request: Request) -> Result<Outcome, Refusal> {
     if request.settings.method == Some(Method::Armijo) {
         return generally(request, started, armijo::solve);
     }
-    plant::solve(request).unwrap_or_else(|| {
-        let outcome = generally(request, started, auto::solve)?;
-        Ok(Outcome { lower_bound: plant::lower_bound(request, &outcome), ..outcome })
-    })
+    let certified = |outcome| plant::certified(request, started, outcome);
+    plant::solve(request, started).unwrap_or_else(|| generally(request, started, auto::solve).map(certified))
 }
 
 /// A given plan's verified cost and insertion gradient.

@@ -4,6 +4,8 @@
 //! coefficients by their places in one list of numbers, some of which vary. What is neither affine nor convex stands as
 //! its tangent at a reference point.
 
+use crate::diagnostic::Span;
+
 pub struct Linear {
     /// For each variable, the term that is 1 while it has its second value. Those of its later values follow.
     pub indicators: Vec<usize>,
@@ -22,6 +24,8 @@ pub struct Linear {
     pub numbers: Vec<f64>,
     /// Whether nothing had to be replaced by its tangent.
     pub is_exact: bool,
+    /// The first place that is a square, or had to be replaced.
+    pub curve: Option<Span>,
     /// Whether the numbers hold still between two jumps.
     pub is_stepwise: bool,
     pub source: Box<dyn Numbers>,

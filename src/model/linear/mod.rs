@@ -5,8 +5,10 @@ mod tangent;
 
 use rustc_hash::FxHashMap;
 
+use super::checked::Equations;
+use crate::diagnostic::Span;
 use crate::symbolic::{Depends, Graph, Id, Interpreter, Node, Point, Unary};
-use crate::system::Problem;
+use crate::system::{Problem, Sparse};
 use crate::system::linear::{Cost, Linear, Numbers, Reader, Row, Square, Sum};
 use form::{Form, Forms, Part};
 use tangent::Tangents;
@@ -16,33 +18,27 @@ const MOST_PIECES: usize = 64;
 /// A weight's sign is read at every jump, and at this many times besides.
 const SIGN_SAMPLES: usize = 256;
 
-/// Each slice is as its function of `Sparse` lists it; `path` and `end` hold the excesses, then their sides' sizes.
-pub struct Outputs<'a> {
-    pub rates: &'a [Id],
-    pub path: [&'a [Id]; 2],
-    pub end: [&'a [Id]; 2],
-    pub start: &'a [Id],
-}
-
-pub fn read(graph: &Graph, problem: &Problem, outputs: &Outputs) -> Linear {
+pub fn read(graph: &Graph, problem: &Problem, equations: &Equations) -> Linear {
     let states = problem.true_states();
-    let start = outputs.start.get(..states).filter(|start| start.iter().any(|&id| graph.known(id).is_none()));
+    let start = equations.start.get(..states).filter(|start| start.iter().any(|&id| graph.known(id).is_none()));
     let start = start.unwrap_or_default();
-    let forms = Forms::new(graph, problem, &[outputs.rates, outputs.path[0], outputs.end[0], start].concat());
+    let forms = Forms::new(graph, problem, &[&equations.rates, &equations.path, &equations.end, start].concat());
     let (tangents, signs, places, numbers, products) = Default::default();
-    let mut this = Reading { forms, problem, tangents, signs, places, numbers, products, is_exact: true };
+    let mut this = Reading { forms, problem, tangents, signs, places, numbers, products, is_exact: true, curve: None };
     let mut affine = |&id: &Id| {
         let form = this.affine(&this.forms.of(id));
         this.sum(&form)
     };
-    let rates = outputs.rates[..states].iter().map(&mut affine).collect();
+    let rates = equations.rates[..states].iter().map(&mut affine).collect();
     let start = start.iter().map(affine).collect();
-    let [cost, final_cost] = [outputs.rates, outputs.end[0]].map(|all| this.cost(all[all.len() - 1]));
-    let [path, end] = [(outputs.path, &problem.path), (outputs.end, &problem.end)].map(|([excesses, sides], all)| {
+    let [cost, final_cost] = [&equations.rates, &equations.end].map(|all| this.cost(all[all.len() - 1]));
+    let [path, end] = [(Sparse::Path, &problem.path), (Sparse::End, &problem.end)].map(|(function, all)| {
+        let (excesses, sides) = (equations.outputs(function), equations.sides(function));
         (0..all.len()).flat_map(|at| this.rows(at, excesses[at], sides[at], all[at].is_equality)).collect()
     });
     let terms = this.forms.singles() + this.products.len();
-    let Reading { forms: Forms { graph, indicators, .. }, numbers, products, is_exact, .. } = this;
+    let Reading { forms: Forms { graph, indicators, .. }, numbers, products, is_exact, curve, .. } = this;
+    let curve = curve.map(|id| graph.span_of(id)).filter(|&span| span != Span::default());
     let varying = numbers.iter().copied().enumerate().filter(|&(_, id)| graph.known(id).is_none());
     let varying: Vec<(usize, Id)> = varying.collect();
     let is_stepwise = !varying.iter().any(|&(_, id)| graph.depends(id, Depends::TIME | Depends::STATE));
@@ -60,6 +56,7 @@ pub fn read(graph: &Graph, problem: &Problem, outputs: &Outputs) -> Linear {
         start,
         numbers,
         is_exact,
+        curve,
         is_stepwise,
         source,
     }
@@ -91,6 +88,7 @@ struct Reading<'a> {
     /// Only those that are used.
     products: Vec<Vec<u32>>,
     is_exact: bool,
+    curve: Option<Id>,
 }
 
 fn is_affine(form: &Form) -> bool {
@@ -158,6 +156,7 @@ impl Reading<'_> {
         }
         if !rest.is_empty() {
             self.is_exact = false;
+            self.curve.get_or_insert(rest[0].1);
             parts.extend(self.tangents.of(&mut self.forms, &rest));
         }
         self.forms.collected(parts)
@@ -215,6 +214,7 @@ impl Reading<'_> {
             };
         }
         (is_affine(&base) && self.is_never_negative(weight)).then(|| {
+            self.curve.get_or_insert(id);
             let root = self.forms.graph.unary(Unary::Sqrt, weight);
             let base = self.forms.scaled(&base, root);
             Square { base: self.sum(&base), is_one_sided }

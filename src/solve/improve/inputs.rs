@@ -11,11 +11,13 @@ use crate::system::{At, Sparse};
 /// Rounds of splitting, and the most stages that they may make.
 const ROUNDS: usize = 8;
 const MOST_STAGES: usize = 20_000;
-/// Inside a stage a balance may be off by this share of its size: a third of what the verification allows.
-const IMBALANCE: f64 = 3e-6;
+/// Inside a stage a balance may be off by this share of its size: most of what the verification allows.
+const IMBALANCE: f64 = 7e-6;
 /// Lines are merged within these shares of an input's range, the roughest that costs no more than so many tolerances.
 const ROUGHNESS: [f64; 3] = [0.02, 4e-3, 8e-4];
-const PRICE: f64 = 2.0;
+const PRICE: f64 = 5.0;
+/// Splitting ends once it promises no more than so many tolerances.
+const WORTH_SPLITTING: f64 = 3.0;
 /// An input's range counts as at least this share of its size.
 const LEAST_RANGE: f64 = 0.05;
 /// A level within one of these shares of its unit of a bound, or of the level before, is set to it if that does no harm.
@@ -40,12 +42,13 @@ impl Search<'_> {
 
     /// Splits the stages whose inputs would gain by it.
     fn refined(&self, mut best: Iterate) -> Iterate {
+        let allowed = WORTH_SPLITTING * self.tolerance;
         for _ in (0..ROUNDS).take_while(|_| self.task.goes_on()) {
             let (gains, most) =
                 (Gains::of(self.task, &best, &best.costates(self.task)), MOST_STAGES.min(2 * best.stages.len()));
-            let stages = gains.split(self.task.problem, &best.stages, 0.5 * self.tolerance, most);
+            let stages = gains.split(self.task.problem, &best.stages, 0.5 * allowed, most);
             let is_worth_it =
-                gains.total() > self.tolerance && stages.len() > best.stages.len() && best.merit.is_feasible();
+                gains.total() > allowed && stages.len() > best.stages.len() && best.merit.is_feasible();
             let finer = is_worth_it
                 .then(|| self.polish(&Iterate { stages, ..best.clone() }, None, TIE * self.tolerance))
                 .flatten();

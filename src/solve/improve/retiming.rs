@@ -93,7 +93,7 @@ impl<'a> Retiming<'a> {
                 expected: Some((self.merit().cost - search.floor).abs().max(100.0 * tolerance)),
                 ..Goal::new(tolerance, relative, ITERATIONS + problem.jumps.len().min(ITERATIONS))
             };
-            search.task.minimise(sqp, self, goal);
+            let ending = search.task.minimise(sqp, self, goal);
         }
     }
 
@@ -266,6 +266,10 @@ impl Program for Retiming<'_> {
 
     fn attempt(&mut self, quadratic: &Quadratic, solution: &Solution, share: f64) -> Merit {
         self.program.attempt(quadratic, solution, share)
+    }
+
+    fn reach(&self) -> f64 {
+        self.program.reach()
     }
 
     fn conclude(&mut self, quadratic: &Quadratic, solution: &Solution, moved: bool) {

@@ -1,14 +1,55 @@
-//! The method for whole plants: many switches, on slots.
+//! The method for whole plants: many switches, on slots. `docs/plants.md` describes it.
+
+mod bound;
+mod build;
+mod choice;
+mod clock;
+mod convert;
+mod dispatch;
+mod lp;
+mod mps;
+mod planner;
+mod proof;
+mod random;
+mod relax;
+mod retime;
+mod search;
+mod stages;
+mod survey;
+mod windows;
+
+pub use mps::{Unexportable, write_mps};
+
+use std::time::Instant;
 
 use super::outcome::{Outcome, Refusal};
 use super::request::Request;
+use build::discretise::Grid;
+use clock::Clock;
+use survey::Survey;
 
 /// None if the general method suits the problem better.
-pub fn solve(_request: Request) -> Option<Result<Outcome, Refusal>> {
-    None
+pub fn solve(request: Request, started: Instant) -> Option<Result<Outcome, Refusal>> {
+    let (problem, clock) = (request.problem, Clock::new(request, started));
+    let linear = choice::may_suit(problem).then(|| request.dynamics.linear())??;
+    let grid = Grid::new(problem, linear, choice::slot(problem, linear)?);
+    let found = stages::solve(request, &grid, &clock)?.map(|outcome| certified(request, started, outcome));
+    let is_sure = |outcome: &Outcome| outcome.simulation.is_valid() || outcome.was_cut_short || outcome.proof.is_some();
+    let is_exact = linear.is_exact && problem.slot.is_some();
+    (is_exact || found.as_ref().is_ok_and(is_sure) || !choice::is_small(problem)).then_some(found)
 }
 
-/// A cost that no valid schedule can beat, for a problem that the general method has solved.
-pub fn lower_bound(_request: Request, _outcome: &Outcome) -> Option<f64> {
-    None
+/// Adds what can be proved of a linear or convex model: a bound if the plan is valid, and else that none exists.
+pub fn certified(request: Request, started: Instant, mut outcome: Outcome) -> Outcome {
+    let (problem, clock) = (request.problem, Clock::new(request, started));
+    let is_wanted = problem.slot.is_none() && problem.longest_horizon.is_none() && request.warm.is_none() && !clock.is_up();
+    let linear = is_wanted.then(|| request.dynamics.linear()).flatten().filter(|linear| linear.is_exact);
+    let grid = linear.and_then(|linear| Some(Grid::relaxed(problem, linear, choice::proving_slot(problem, linear)?)));
+    if let Some(survey) = grid.and_then(|grid| Survey::of(&grid, convert::values_of(&grid, &outcome.plan), &clock)) {
+        (outcome.lower_bound, outcome.proof) = (survey.bound, survey.proof);
+    }
+    // Within its tolerance, a valid plan may gain a little on the requirements.
+    let (is_valid, cost) = (outcome.simulation.is_valid(), outcome.simulation.cost());
+    let lower_bound = outcome.lower_bound.filter(|_| is_valid).map(|bound| bound.min(cost));
+    Outcome { lower_bound, proof: outcome.proof.filter(|_| !is_valid), ..outcome }
 }

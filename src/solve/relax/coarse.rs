@@ -28,6 +28,7 @@ impl<'a> Coarse<'a> {
         for _ in 0..REFITS {
             let start = relaxing.program.now.clone();
             relaxing.known = known;
+            relaxing.holds_horizon = task.problem.longest_horizon.is_some();
             let ending = relaxing.descend(&mut sqp, LOOSENESS, 0.0, None);
             let (now, mesh) = (&relaxing.program.now, &relaxing.program.mesh);
             if relaxing.is_abandoned() || !now.merit.cost.is_finite() {

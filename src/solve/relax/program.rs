@@ -18,6 +18,10 @@ const WORTH_RENEWING: f64 = 3.0;
 const SAME_COST: f64 = 0.02;
 /// On a new mesh the same shares have gone astray if the cost, or a requirement, changes by more than this share.
 const ASTRAY: [f64; 2] = [0.01, 0.05];
+/// One step leaves at least this share of a free horizon. Near 0 the controls have no effect, and there is no way back.
+const LEAST_HORIZON: f64 = 0.6;
+/// While it is held, this share. The rest gives the step an interior where the horizon is at its upper bound.
+const HELD_HORIZON: f64 = 0.99;
 /// A decision with no bound has run away at this many times its first guess, or 1.
 const RUNAWAY: f64 = 1e12;
 
@@ -26,6 +30,10 @@ pub struct Relaxing<'a> {
     pub program: Transcription<'a>,
     /// A local optimum that another start has found.
     pub known: Option<&'a Iterate>,
+    /// A free horizon may only grow, until the requirements are met or no step helps.
+    pub holds_horizon: bool,
+    /// What the fixed edges ask of it.
+    shortest_horizon: f64,
     renewals: usize,
     tolerance: f64,
 }
@@ -34,8 +42,9 @@ impl<'a> Relaxing<'a> {
     pub fn new(task: &'a Task<'a>, mesh: &Mesh, iterate: Iterate) -> Self {
         let mut timing = Timing::new(0);
         timing.keep_order(&iterate.stages, &[]);
+        let shortest_horizon = timing.horizons.0;
         let program = Transcription::new(task.ode, Cow::Owned(mesh.clone()), None, iterate, timing);
-        Self { task, program, known: None, renewals: 0, tolerance: 0.0 }
+        Self { task, program, known: None, holds_horizon: false, shortest_horizon, renewals: 0, tolerance: 0.0 }
     }
 
     /// Moves every mode's inputs as little as the requirements ask.
@@ -116,6 +125,9 @@ impl Program for Relaxing<'_> {
     }
 
     fn linearise(&mut self, quadratic: &mut Quadratic) {
+        self.holds_horizon &= !self.merit().is_feasible();
+        let least = self.program.now.schedule.horizon * if self.holds_horizon { HELD_HORIZON } else { LEAST_HORIZON };
+        self.program.timing.horizons.0 = self.shortest_horizon.max(least);
         self.program.update_costates();
         let mut has_changed = false;
         for stage in &mut self.program.now.stages {
@@ -133,11 +145,18 @@ impl Program for Relaxing<'_> {
         self.program.attempt(quadratic, solution, share)
     }
 
+    fn reach(&self) -> f64 {
+        self.program.reach()
+    }
+
     fn conclude(&mut self, quadratic: &Quadratic, solution: &Solution, moved: bool) {
         self.program.conclude(quadratic, solution, moved);
     }
 
     fn reconsider(&mut self) -> bool {
+        if std::mem::take(&mut self.holds_horizon) {
+            return true;
+        }
         if !self.has_own_inputs() || self.renewals == RENEWALS {
             return false;
         }

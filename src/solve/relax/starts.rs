@@ -1,5 +1,7 @@
 //! The relaxation has local optima, so it starts from several points and settles the best.
 
+use std::ops::Range;
+
 use super::coarse::{Coarse, ROUGHLY};
 use super::guess::{carried_over, even, first_edges, following, scattered};
 use super::linearity::is_linear;
@@ -25,6 +27,9 @@ const FIRST_FITS: usize = 4;
 const RETRIES: (f64, usize, f64) = (6.0, 3, 3.0);
 /// Scattered starts: at once where there are inputs or free values, and in all once the starts disagree.
 const SCATTERED: [u64; 2] = [3, 8];
+/// With inputs or free values, once so many optima are known these starts follow. Boender and Rinnooy Kan's estimate
+/// (1987) of the optima still unseen then falls to about a half.
+const MORE_SCATTERED: [(usize, Range<u64>); 2] = [(2, 8..16), (3, 16..32)];
 /// Beyond this length of the state there are only so many.
 const LARGE: (usize, u64) = (24, 2);
 /// Two optima differ if their costs do by this many times the relaxation's accuracy.
@@ -122,13 +127,17 @@ fn multistart(
             given.map(|plan| following(task, mesh, plan, false)).into_iter().chain(greedy(task, mesh, GREEDY[0]));
         solved.extend(solve_all(starts.chain((0..early).filter_map(|seed| scattered(task, mesh, seed))).collect()));
     }
-    let leader = &solved[best(&solved)];
-    let apart = DISTINCT * accuracy(task.gap) * leader.merit().cost.abs().max(accuracy(task.gap) * leader.ending.scale);
-    if solved.iter().any(|other| !other.is_good() || leader.merit().beats(&other.merit(), apart)) && task.goes_on() {
+    if (distinct_optima(task, &solved) > 1 || !solved.iter().all(Coarse::is_good)) && task.goes_on() {
         let beams = &GREEDY[1..if solved.iter().any(Coarse::is_good) { 2 } else { 3 }];
         let starts = (early..all).filter_map(|seed| scattered(task, mesh, seed));
         solved.extend(solve_all(starts.chain(beams.iter().filter_map(|&beam| greedy(task, mesh, beam))).collect()));
         solved.extend((!is_large).then(|| lengthened(task, mesh)).flatten());
+    }
+    for (optima, seeds) in MORE_SCATTERED.into_iter().filter(|_| is_decided && !is_large) {
+        let is_lost = !solved.iter().any(Coarse::is_good) && solved.iter().any(|found| !found.ending.converged);
+        if (is_lost || distinct_optima(task, &solved) >= optima) && task.goes_on() {
+            solved.extend(solve_all(seeds.filter_map(|seed| scattered(task, mesh, seed)).collect()));
+        }
     }
     let coarse = solved.swap_remove(best(&solved));
     let cost = coarse.merit().cost;
@@ -147,6 +156,14 @@ fn multistart(
 fn best(solved: &[Coarse]) -> usize {
     (0..solved.len())
         .fold(0, |best, place| if solved[place].merit().beats(&solved[best].merit(), 0.0) { place } else { best })
+}
+
+fn distinct_optima(task: &Task, solved: &[Coarse]) -> usize {
+    let (leader, accuracy) = (&solved[best(solved)], accuracy(task.gap));
+    let apart = DISTINCT * accuracy * leader.merit().cost.abs().max(accuracy * leader.ending.scale);
+    let mut costs: Vec<f64> = solved.iter().filter(|found| found.is_good()).map(|found| found.merit().cost).collect();
+    costs.sort_by(f64::total_cmp);
+    costs.chunk_by(|lower, higher| higher - lower <= apart).count()
 }
 
 /// Even shares, with a mesh that suits their trajectory.

@@ -54,7 +54,7 @@ impl<'a> Rollout<'a> {
 
     pub fn enter_cell(&mut self, from: f64, to: f64) {
         [from][..].clone_into(&mut self.times);
-        self.mesh.cover(self.ode, from, to, &mut self.times);
+        self.mesh.cover(self.ode, [from, to], 1, &mut self.times);
     }
 
     pub fn score(&self, state: &[f64]) -> f64 {

@@ -159,6 +159,14 @@ impl<'a> Transcription<'a> {
         self.trial.merit
     }
 
+    /// The largest change that the last trial made in an input or a free value, in their units. With two bounds, that
+    /// is at most 1.
+    pub fn reach(&self) -> f64 {
+        let (free, stages) = (self.ode.problem.free.len(), self.unknowns.stages.iter());
+        let changes = stages.flat_map(|stage| &self.changes[stage.levels..stage.own.end]).chain(&self.changes[..free]);
+        changes.fold(0.0, |reach, change| reach.max(change.abs()))
+    }
+
     /// Moves the free values and the periodic states. Returns the mesh for the new horizon, if it needs another; or None
     /// if no times suit that horizon.
     fn move_start(&mut self) -> Option<Option<Mesh>> {

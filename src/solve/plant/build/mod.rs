@@ -1,0 +1,12 @@
+//! From a linear model to a plant on slots, and from that to a mixed-integer program.
+
+pub mod automaton;
+mod costs;
+pub mod discrete;
+pub mod discretise;
+mod draft;
+mod flow;
+pub mod milp;
+pub mod plant;
+mod scale;
+mod uneven;

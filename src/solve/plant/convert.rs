@@ -1,0 +1,35 @@
+//! Between a plan and the values of a plant's columns.
+
+use super::build::discretise::Grid;
+use super::build::plant::Switch;
+use crate::system::{Digit, Inputs, Plan, Timeline};
+
+pub fn plan_of(grid: &Grid, switches: &[Switch], values: &[f64]) -> Plan {
+    let (problem, layout) = (grid.problem, &grid.layout);
+    let blocks = || values.chunks_exact(layout.width.max(1)).chain(std::iter::repeat(&[][..])).take(grid.slots());
+    let mode = |block: &[f64]| problem.modes.of_digits(&switches.iter().map(|switch| switch.digit(block)).collect::<Vec<Digit>>());
+    let schedule = Timeline::from_starts(grid.edges.iter().copied().zip(blocks().map(mode)), problem.horizon);
+    let (mut initial_state, mut inputs) = (problem.initial_state.clone(), Inputs::default());
+    let is_decided = |&place: &usize| place >= layout.states || problem.periodic().contains(&place) || !grid.linear.start.is_empty();
+    (0..layout.free.end).filter(is_decided).for_each(|place| initial_state[place] = values[place]);
+    for (&ends, block) in grid.edges.array_windows().zip(blocks()) {
+        inputs.push_line(ends, [&block[layout.inputs.clone()]; 2]);
+    }
+    Plan { schedule, initial_state, inputs }
+}
+
+/// Each slot takes what the plan has in its middle. The later states and the helpers are left at a guess.
+pub fn values_of(grid: &Grid, plan: &Plan) -> Vec<f64> {
+    let (layout, mut values) = (&grid.layout, grid.first_guess());
+    let is_decided = |&place: &usize| place >= layout.states || grid.problem.periodic().contains(&place) || !grid.linear.start.is_empty();
+    (0..layout.free.end).filter(is_decided).for_each(|place| values[place] = plan.initial_state[place]);
+    for (&[from, to], block) in grid.edges.array_windows().zip(values.chunks_exact_mut(layout.width)) {
+        let middle = 0.5 * (from + to);
+        plan.inputs.write(middle, middle, &mut block[layout.inputs.clone()]);
+        block[layout.indicators.clone()].fill(0.0);
+        for (variable, first) in grid.problem.modes.variables.iter().zip(&grid.linear.indicators) {
+            variable.digit(plan.schedule.mode_at(middle)).checked_sub(1).into_iter().for_each(|later| block[first + later] = 1.0);
+        }
+    }
+    values
+}

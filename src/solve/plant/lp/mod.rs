@@ -1,0 +1,9 @@
+//! Linear programs and their solvers. Nothing here knows of time or of switches.
+
+pub mod branch;
+mod factor;
+pub mod first_order;
+mod presolve;
+pub mod program;
+pub mod simplex;
+pub mod sparse;

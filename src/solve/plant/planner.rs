@@ -1,0 +1,245 @@
+//! From a relaxation to a good plan for one plant: the phases of the search, in order.
+
+use std::cell::OnceCell;
+
+use super::build::milp::Milp;
+use super::build::plant::Origin;
+use super::clock::Clock;
+use super::lp::program::nearest;
+use super::lp::sparse::Matrix;
+use super::random::Random;
+use super::relax::Relaxation;
+use super::search::merit::Merit;
+use super::search::moves::Search;
+use super::search::point::{Point, Score};
+use super::search::structure::Structure;
+use super::windows::Windows;
+
+/// In an exact window a breach costs this much more than in the search, so that it is never worth its price.
+const STRICTNESS: f64 = 30.0;
+
+/// A value for each of the plant's columns, with its true score.
+#[derive(Clone)]
+pub struct Candidate {
+    pub values: Vec<f64>,
+    pub score: Score,
+}
+
+pub struct Planner<'a> {
+    structure: &'a Structure<'a>,
+    relaxation: &'a Relaxation,
+    clock: &'a Clock<'a>,
+    random: Random,
+    milp: OnceCell<(Milp, Matrix)>,
+    movable: Vec<usize>,
+    gates: Vec<usize>,
+    /// Whether some continuous column acts in more than one row, so that the search only estimates its response.
+    is_estimated: bool,
+    /// A cost that is good enough.
+    pub goal: f64,
+    /// Whether to go on past the time limit, to keep a plan valid.
+    pub is_urgent: bool,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(structure: &'a Structure<'a>, relaxation: &'a Relaxation, clock: &'a Clock<'a>, seed: u64) -> Self {
+        let (plant, layout) = (structure.plant, &structure.plant.layout);
+        let (gates, movable) = (0..plant.switches.len()).partition(|&switch| structure.is_gate[switch]);
+        let is_linked = |column: usize| structure.columns.row(column).len() > 1 || !plant.responses[column % layout.width].is_empty();
+        let is_estimated = plant.notes.iter().any(|note| matches!(note.origin, Origin::Period(_)))
+            || (0..plant.program.columns.len()).any(|column| layout.is_continuous(column % layout.width) && is_linked(column));
+        let (random, milp) = (Random(seed), OnceCell::new());
+        Self { structure, relaxation, clock, random, milp, movable, gates, is_estimated, goal: f64::NEG_INFINITY, is_urgent: false }
+    }
+
+    /// The cells of the schedule, counted as if there were never very few.
+    fn size(&self) -> usize {
+        (self.structure.plant.switches.len() * self.structure.plant.slots()).max(400)
+    }
+
+    /// A gain that is worth more work.
+    fn gain(&self) -> f64 {
+        3e-4 * self.relaxation.cost.abs().max(10.0 * self.relaxation.prices.typical)
+    }
+
+    fn point(&self, values: Vec<f64>, strictness: f64) -> Point<'a> {
+        let mut merit = Merit::new(self.structure, &self.relaxation.prices);
+        merit.rows.iter_mut().for_each(|row| row.weight *= strictness);
+        merit.weights.iter_mut().for_each(|weight| *weight *= strictness as f32);
+        Point::new(self.structure, merit, values)
+    }
+
+    pub fn scored(&self, values: Vec<f64>) -> Candidate {
+        let point = self.point(values, STRICTNESS);
+        Candidate { score: point.score, values: point.values }
+    }
+
+    /// Does some of the search, with the inputs trusted so far to respond; and then sets them.
+    fn searched(&mut self, values: Vec<f64>, trust: f64, work: impl FnOnce(&mut Search)) -> Candidate {
+        let (mut point, prices, is_urgent) = (self.point(values, 1.0), &self.relaxation.prices, self.is_urgent);
+        if !self.movable.is_empty() {
+            point.merit.add_responses(self.structure, prices, [&point.values, &point.activities], trust);
+            point.refresh();
+            let (random, is_stopped) = (Random(self.random.below(usize::MAX) as u64), || !is_urgent && self.clock.is_up());
+            let mut search = Search { point, prices, random, movable: self.movable.clone(), is_stopped: &is_stopped };
+            work(&mut search);
+            self.clock.count(search.point.work);
+            let values = search.point.values;
+            return self.dispatched(values);
+        }
+        self.dispatched(point.values)
+    }
+
+    /// Rounds what is still blended, and sets the inputs and free values.
+    pub fn dispatched(&mut self, mut values: Vec<f64>) -> Candidate {
+        let (plant, layout) = (self.structure.plant, &self.structure.plant.layout);
+        let mut point = self.point(values, STRICTNESS);
+        if point.lanes.iter().any(|lane| lane.price.is_none()) {
+            for (number, switch) in plant.switches.iter().enumerate() {
+                if point.lanes[number].price.is_none() {
+                    // A gate that is partly open is more often needed than not.
+                    let distance = |(digit, share): (usize, f64)| -share * if digit == 0 { 1.0 } else { 3.0 } * 1e6 * self.relaxation.prices.typical;
+                    let costs: Vec<f64> = (0..plant.slots()).flat_map(|slot| switch.shares(plant.block(&point.values, slot)).enumerate().map(distance)).collect();
+                    point.assign(&[number], 0, &[self.structure.automata[number].cheapest(&costs, 0.0).1], Some(&[]));
+                }
+            }
+            point.refresh();
+        }
+        let score = point.score;
+        values = point.values;
+        if !plant.has_decisions() && !(0..layout.width).any(|place| layout.is_continuous(place)) {
+            return Candidate { values, score };
+        }
+        let found = self.in_windows(values, true, |windows, _| windows.dispatch());
+        found
+    }
+
+    fn in_windows(&mut self, values: Vec<f64>, is_urgent: bool, work: impl FnOnce(&mut Windows, &mut Random)) -> Candidate {
+        let plant = self.structure.plant;
+        let milp = self.milp.get_or_init(|| {
+            let mut milp = Milp::without_rules(plant, 0.0, &values);
+            milp.add_rules(plant);
+            let columns = milp.program.matrix.transposed(milp.program.columns.len());
+            (milp, columns)
+        });
+        let is_stopped = || if is_urgent || self.is_urgent { self.clock.is_overdue() } else { self.clock.is_up() };
+        let mut windows = Windows::new(self.point(values, STRICTNESS), milp, &is_stopped);
+        work(&mut windows, &mut self.random);
+        self.clock.count(windows.point.work);
+        let values = windows.point.values;
+        self.scored(values)
+    }
+
+    fn branched(&mut self, start: Candidate, effort: f64) -> Candidate {
+        let (size, ends, relaxed) = (self.size() as f64 * effort, [self.goal, self.gain()], &self.relaxation.solution.values);
+        let switches = if start.score.breaches > 0 || self.movable.len() <= 4 { (0..self.structure.plant.switches.len()).collect() } else { self.gates.clone() };
+        let work = [20000.0, 4000.0].map(|each| (each * size) as usize);
+        let found = self.in_windows(start.values, false, |windows, random| windows.improve(&switches, relaxed, random, work, ends));
+        found
+    }
+
+    /// A plan from the relaxation, after so many rounds of negotiation.
+    pub fn negotiated(&mut self, start: Vec<f64>, rounds: usize) -> Candidate {
+        let (clock, budget) = (self.clock, 3000 * self.size());
+        let began = clock.share_used();
+        let hurry = move || (clock.share_used() - began) / (0.6 * (1.0 - began)).max(1e-9);
+        self.searched(start, 1.0, |search| {
+            search.negotiate(rounds, [0.03, 2.0], &hurry);
+            search.repair(40, budget);
+        })
+    }
+
+    /// A plan with little effort, where none is valid.
+    pub fn sketched(&mut self) -> Candidate {
+        self.searched(self.raised(1.0), 1.0, |search| search.negotiate(3, [1.0, 10.0], &|| 0.0))
+    }
+
+    /// Tries ever harder to leave no breach.
+    pub fn repaired(&mut self, mut best: Candidate, effort: f64) -> Candidate {
+        let budget = (4000.0 * effort) as usize * self.size();
+        for (attempt, trust) in [0.3, 0.0, 0.1, 0.0].into_iter().enumerate().take(if self.is_estimated { 4 } else { 1 }) {
+            if best.score.breaches > 0 && !self.movable.is_empty() {
+                best = better(self.searched(best.values.clone(), trust, |search| search.repair(40, budget)), best);
+            }
+            if best.score.breaches > 0 && (attempt == 1 && !self.gates.is_empty() || attempt == 3 || !self.is_estimated) {
+                let goal = std::mem::replace(&mut self.goal, f64::INFINITY);
+                best = better(self.branched(best.clone(), effort), best);
+                self.goal = goal;
+            }
+        }
+        best
+    }
+
+    pub fn improved(&mut self, mut best: Candidate, effort: f64) -> Candidate {
+        let trusts: &[f64] = if self.is_estimated { &[1.0, 0.3, 0.1, 0.0] } else { &[1.0] };
+        let (size, ends) = (self.size() as f64 * effort / trusts.len() as f64, [self.goal, self.gain()]);
+        if !self.gates.is_empty() {
+            best = better(self.branched(best.clone(), 0.3 * effort), best);
+        }
+        for &trust in trusts {
+            if !self.movable.is_empty() && best.score.total() > self.goal && !self.clock.is_up() {
+                let [budget, patience] = [6000.0, 1500.0].map(|each| (each * size) as usize);
+                let found = self.searched(best.values.clone(), trust, |search| search.improve(budget, patience, ends));
+                best = better(if found.score.breaches > 0 && trust > 0.0 { self.searched(found.values, 0.0, |search| search.repair(10, budget)) } else { found }, best);
+            }
+        }
+        if self.is_estimated && best.score.total() > self.goal {
+            best = better(self.branched(best.clone(), effort), best);
+        }
+        best
+    }
+
+    /// The free values that only lift a limit, such as a peak: each with the change that makes room for one more switch.
+    pub fn ceilings(&self) -> Vec<(usize, f64)> {
+        let (structure, plant) = (self.structure, self.structure.plant);
+        let lift = |place: usize| {
+            let lifts = structure.columns.row(place).map(|(row, value)| {
+                let others = plant.program.matrix.row(row).filter(|entry| entry.0 != place);
+                let size = others.fold(0.0, |most: f64, (column, value)| most.max(value.abs() * plant.program.scale[column]));
+                (plant.program.rows[row][0] == f64::NEG_INFINITY).then_some(-size / value)
+            });
+            let lifts: Vec<f64> = lifts.collect::<Option<_>>()?;
+            let mean = lifts.iter().sum::<f64>() / lifts.len() as f64;
+            (mean.is_normal() && lifts.iter().all(|lift| lift * mean >= 0.0)).then_some((place, mean))
+        };
+        plant.layout.free.clone().filter(|&place| plant.responses[place].is_empty() && !self.movable.is_empty()).filter_map(lift).collect()
+    }
+
+    /// The relaxation's values, with each ceiling raised by so many switches.
+    pub fn raised(&self, by: f64) -> Vec<f64> {
+        let program = &self.structure.plant.program;
+        let mut values = self.relaxation.solution.values[..program.columns.len()].to_vec();
+        self.ceilings().into_iter().for_each(|(place, lift)| values[place] = nearest(values[place] + by * lift, program.columns[place]));
+        values
+    }
+
+    /// Lowers each ceiling step by step, as long as the schedule can follow and that may pay.
+    pub fn lowered(&mut self, mut best: Candidate, rounds: usize) -> Candidate {
+        let (plant, gain) = (self.structure.plant, self.gain());
+        for (place, lift) in self.ceilings() {
+            let (floor, mut last, mut losses) = (self.relaxation.solution.values[place], best.clone(), 0);
+            while losses < 2 && last.score.breaches == 0 && !self.clock.is_up() {
+                let height = (last.values[place] - floor) / lift;
+                let step = (0.25 * height).max(0.02).max(gain / (plant.program.cost[place] * lift).abs());
+                let level = nearest(last.values[place] - step * lift, plant.program.columns[place]);
+                if height - step < -0.5 || level == last.values[place] {
+                    break;
+                }
+                let (mut values, before) = (last.values.clone(), last.values[place]);
+                values[place] = level;
+                last = self.negotiated(values, rounds);
+                if last.score.breaches > 0 || (before - last.values[place]) / lift < 0.5 * step {
+                    break;
+                }
+                last = self.improved(last, 0.1);
+                losses = if last.score.beats(&best.score, 0.0) { 0 } else { losses + 1 };
+                best = better(last.clone(), best);
+            }
+        }
+        best
+    }
+}
+
+pub fn better(new: Candidate, old: Candidate) -> Candidate {
+    if new.score.beats(&old.score, 0.0) { new } else { old }
+}

@@ -1,0 +1,11 @@
+//! The search over schedules, a few switches at a time.
+
+mod beam;
+pub mod improve;
+pub mod merit;
+pub mod moves;
+pub mod negotiate;
+pub mod point;
+pub mod repair;
+mod stages;
+pub mod structure;
