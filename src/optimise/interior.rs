@@ -104,8 +104,13 @@ impl Solution {
         (self.was_convexified, self.is_accurate) = (false, true);
         let floor = LEAST_DAMPING * terms.scale / unknowns.max(1) as f64;
         let terms = Terms { damping: terms.damping + floor, ..terms };
-        if !self.had_active_rows && self.solve_freely(quadratic, terms.damping) || rows == 0 {
-            return self.change.iter().all(|value| value.is_finite());
+        if rows == 0 {
+            let is_factored = self.factor(quadratic, terms);
+            self.is_accurate = self.shift == 0.0;
+            return is_factored && self.solve_freely(quadratic);
+        }
+        if !self.had_active_rows && self.riccati.factor(quadratic, terms.damping, &[]) && self.solve_freely(quadratic) {
+            return true;
         }
         let barrier = terms.expected.max(terms.tolerance).min(terms.scale) / rows as f64;
         let least_slack = 0.2 * (barrier * rows as f64 / terms.scale).sqrt();
@@ -120,16 +125,13 @@ impl Solution {
         solved
     }
 
-    /// Newton's step, if it keeps every row.
-    fn solve_freely(&mut self, quadratic: &Quadratic, damping: f64) -> bool {
-        if !self.riccati.factor(quadratic, damping, &[]) {
-            return false;
-        }
+    /// Newton's step on the current factors, if it is finite and keeps every row.
+    fn solve_freely(&mut self, quadratic: &Quadratic) -> bool {
         self.to_go.copy_from_slice(&quadratic.gradient);
         self.riccati.solve(quadratic, &mut self.to_go, &mut self.direction);
         let value =
             |place: usize| quadratic.rows[place].value + quadratic.along_row(&quadratic.rows[place], &self.direction);
-        if !(0..self.values.len()).all(|place| value(place) <= 0.0) {
+        if !(0..self.values.len()).all(|place| value(place) <= 0.0) || !self.direction.iter().all(|value| value.is_finite()) {
             return false;
         }
         self.values.iter_mut().enumerate().for_each(|(place, slot)| *slot = value(place));

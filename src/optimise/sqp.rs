@@ -11,6 +11,11 @@ const PENALTY: f64 = 1e3;
 const LEAST_WEIGHT: f64 = 1e-3;
 /// The cost's scale is taken as at least this many tolerances, and the tolerance as at least the second share of it.
 const SCALE_BOUNDS: [f64; 2] = [1e3, 1e-22];
+/// The scale counts the multipliers, and the penalty that bounds them is a multiple of it. So that the two cannot drive
+/// each other up, it grows by at most these factors: while a multiplier is at that bound, and while a constraint is broken.
+const SCALE_GROWTH: [f64; 2] = [1.5, 4.0];
+/// The weight on violation halves in each iteration, and stays within this many times what is needed.
+const SPARE_WEIGHT: f64 = 30.0;
 /// A quadratic program is solved until this share of its own gain is left.
 const LOOSENESS: f64 = 0.03;
 /// Armijo's constant: the share of the promised gain that a trial must give.
@@ -156,12 +161,15 @@ impl Sqp {
     pub fn minimise(&mut self, program: &mut impl Program, goal: Goal) -> Ending {
         let mut ending = Ending::default();
         let (mut damping, mut penalty, mut expected) = (0.0, PENALTY, goal.expected);
-        let (mut failures, mut slow_steps) = (0, 0);
+        let (mut failures, mut slow_steps, mut last_scale, mut most_scale) = (0, 0, 0.0, f64::INFINITY);
         self.solution.forget();
         self.weight = 0.0;
         while ending.iterations < goal.iterations && !program.is_abandoned() && program.merit().cost.is_finite() {
             ending.iterations += 1;
-            let (before, scale) = (program.merit(), self.linearise(program));
+            let (before, scale) = (program.merit(), self.linearise(program).min(most_scale));
+            // Damping that suited large multipliers would freeze the iteration once they have fallen.
+            damping *= if scale < last_scale { scale / last_scale } else { 1.0 };
+            last_scale = scale;
             let tolerance = goal.tolerance.max(goal.relative * before.cost.abs()).max(SCALE_BOUNDS[1] * scale);
             ending.scale = scale;
             // Where the cost is flat, any scale serves to meet the constraints.
@@ -176,10 +184,16 @@ impl Sqp {
             let step = self.search_line(program, terms);
             program.conclude(&self.quadratic, &self.solution, step.gained > 0.0);
             let (after, size) = (program.merit(), step.promised.abs().max(tolerance));
+            let is_saturated = step.multiplier > 0.5 * terms.penalty;
+            most_scale = match (is_saturated, after.is_feasible()) {
+                (true, _) => SCALE_GROWTH[0] * scale,
+                (false, false) => SCALE_GROWTH[1] * scale,
+                (false, true) => f64::INFINITY,
+            };
             expected = Some(size * if step.share == 1.0 { 0.3 } else { 1.0 });
             // Damping that would cost about the promised gain over this step halves the next one.
             let halving = size / self.solution.square_length(&self.quadratic).max(f64::MIN_POSITIVE);
-            let was_damped = damping > 0.5 * halving;
+            let was_damped = damping > (0.5 * halving).min(scale);
             damping = step.next_damping(damping, halving);
 
             failures = if step.gained > 0.0 { 0 } else { failures + 1 };
@@ -189,11 +203,12 @@ impl Sqp {
             let is_exact = step.share == 1.0
                 && damping < 0.1 * halving
                 && (step.gained - step.promised).abs() < 0.3 * tolerance
-                && self.solution.is_accurate;
+                && self.solution.is_accurate
+                && (tolerance <= goal.tolerance || after.cost.abs() > SUFFICIENT * before.cost.abs());
             let is_done =
                 step.is_small && step.promised > -10.0 * tolerance && !was_damped || is_exact && after.is_feasible();
             if is_done || failures >= MOST_FAILURES || slow_steps >= MOST_SLOW_STEPS {
-                if !after.is_feasible() && step.multiplier > 0.5 * terms.penalty && penalty == PENALTY {
+                if !after.is_feasible() && is_saturated && penalty == PENALTY {
                     penalty *= PENALTY;
                 } else if !program.reconsider() {
                     ending.converged = is_done || after.is_feasible();
@@ -226,7 +241,7 @@ impl Sqp {
             (self.solution.cost_change(&self.quadratic), self.solution.mended(&self.quadratic));
         let needed = if mended > SUFFICIENT * before.violation { 2.0 * change / mended } else { 0.0 };
         let least = (1.5 * multiplier).max(needed.min(PENALTY * terms.penalty)).max(LEAST_WEIGHT * terms.scale);
-        self.weight = least.max(0.5 * self.weight);
+        self.weight = least.max((0.5 * self.weight).min(SPARE_WEIGHT * least));
         let value = |merit: Merit| merit.cost + self.weight * merit.violation;
         let promised = self.weight * mended - change;
         let is_mending = !before.is_feasible() && mended > 0.01 * before.violation;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::duality;
 use super::fallback;
 use super::gap;
 use super::improve::{Found, best_schedule};
@@ -42,5 +43,6 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
     // Without rules, `solved` means that the gap is met.
     gap::measure(task, &mut outcome, &relaxation, scale);
     gap::judge(task, &mut outcome, &relaxation, &constant);
-    Ok(Outcome { relaxation: Some(Arc::new(relaxation)), ..outcome })
+    let lower_bound = duality::lower_bound(task, &relaxation);
+    Ok(Outcome { lower_bound, relaxation: Some(Arc::new(relaxation)), ..outcome })
 }

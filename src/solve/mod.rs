@@ -5,6 +5,7 @@
 mod armijo;
 mod auto;
 mod constant;
+mod duality;
 mod fallback;
 mod gap;
 mod improve;

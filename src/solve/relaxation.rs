@@ -69,9 +69,11 @@ pub struct Decay {
 }
 
 impl Decay {
-    /// `scale` is how much the controls can change the cost.
-    pub fn note(&mut self, trajectory: &Trajectory, scale: f64, was_refined: bool) {
+    /// `scale` is how much the controls can change the cost. An unstable system inflates it by `growth`, or by the
+    /// square of that where the trajectory escapes.
+    pub fn note(&mut self, trajectory: &Trajectory, scale: f64, growth: impl FnOnce() -> f64, was_refined: bool) {
         let peak = trajectory.peak_cost();
+        let scale = if peak <= ROUNDING * scale { scale / growth().powi(2) } else { scale };
         self.is_falling =
             if was_refined { peak <= 0.5 * self.last } else { self.is_falling && VANISHED[0] * peak <= self.last };
         (self.highest, self.last, self.rounding) = (self.highest.max(peak), peak, ROUNDING * scale);

@@ -12,7 +12,7 @@ use super::outcome::{Outcome, Progress, Status, Work};
 use super::relaxation::Relaxation;
 use super::request::Request;
 use super::reserve::Reserve;
-use super::threads::{self, Crew};
+use super::threads::Crew;
 use super::transcribe::OWN_INPUTS;
 use crate::integrate::{Counter, Mesh, Ode, Stiffness, Trajectory, simulate_while};
 use crate::optimise::{Ending, Goal, Program, Sqp};
@@ -162,8 +162,7 @@ impl<'a> Task<'a> {
         if self.width() <= SMALL_WIDTH && self.ledger.started.elapsed() < ALONE {
             return Crew::Alone;
         }
-        let own = |threads: usize| Crew::of(self.ledger.pool.get_or_init(|| threads::helpers(threads)));
-        self.settings.threads.map_or_else(Crew::usual, own)
+        Crew::chosen(self.settings.threads, &self.ledger.pool)
     }
 
     /// Works on independent items side by side.
@@ -175,7 +174,7 @@ impl<'a> Task<'a> {
     pub fn while_preparing<T>(&self, work: impl FnOnce() -> T) -> T {
         match self.crew() {
             crew @ (Crew::Helpers(_) | Crew::Peers) if self.warm.is_none() => {
-                crew.beside(|| self.dynamics.prepare(self.integrator), work)
+                crew.join(work, || self.dynamics.prepare(self.integrator)).0
             }
             _ => work(),
         }

@@ -17,7 +17,7 @@ pub enum Crew<'a> {
 }
 
 /// None for one thread in all, or if the system gives no more.
-pub fn helpers(threads: usize) -> Option<ThreadPool> {
+fn helpers(threads: usize) -> Option<ThreadPool> {
     let helpers = Some(threads.min(MOST_THREADS) - 1).filter(|&helpers| helpers > 0)?;
     ThreadPoolBuilder::new().num_threads(helpers).build().ok()
 }
@@ -27,12 +27,16 @@ fn locked<T>(lock: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl<'a> Crew<'a> {
-    pub fn of(helpers: &'a Option<ThreadPool>) -> Self {
+    fn of(helpers: &'a Option<ThreadPool>) -> Self {
         helpers.as_ref().map_or(Self::Alone, Self::Helpers)
     }
 
-    /// For a caller that names no number of threads.
-    pub fn usual() -> Self {
+    /// For so many threads, which `pool` keeps; or for as many as there are cores.
+    pub fn chosen(threads: Option<usize>, pool: &'a OnceLock<Option<ThreadPool>>) -> Self {
+        threads.map_or_else(Self::usual, |threads| Self::of(pool.get_or_init(|| helpers(threads))))
+    }
+
+    fn usual() -> Self {
         static SHARED: OnceLock<Option<ThreadPool>> = OnceLock::new();
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         rayon::current_thread_index().map_or_else(|| Self::of(SHARED.get_or_init(|| helpers(cores()))), |_| Self::Peers)
@@ -76,11 +80,16 @@ impl<'a> Crew<'a> {
         results.into_iter().map(|result| result.1).collect()
     }
 
-    /// Does `work` on this thread while another does a `chore`.
-    pub fn beside<T>(self, chore: impl FnOnce() + Send, work: impl FnOnce() -> T) -> T {
-        self.scope(|scope| {
-            scope.spawn(|_| chore());
-            work()
-        })
+    /// Does `own` on this thread, and `other` beside it if there is help.
+    pub fn join<T, U: Send>(self, own: impl FnOnce() -> T, other: impl FnOnce() -> U + Send) -> (T, U) {
+        if self.others() == 0 {
+            return (own(), other());
+        }
+        let mut result = None;
+        let own = self.scope(|scope| {
+            scope.spawn(|_| result = Some(other()));
+            own()
+        });
+        (own, result.expect("a scope ends after its work"))
     }
 }

@@ -2,9 +2,10 @@
 //!
 //! It holds whatever the prices are, so it does not rest on the accuracy of the relaxation that gave them.
 
-use super::build::automaton::{Automaton, Seam};
+use super::build::automaton::{Automaton, Seam, Tally};
 use super::build::discretise::Grid;
-use super::build::plant::{Origin, Plant};
+use super::build::plant::{Origin, Plant, Switch};
+use super::build::total::tally;
 use super::lp::program::{Range, common, shifted, span, times};
 use super::relax::Prices;
 
@@ -28,6 +29,19 @@ pub struct Bound {
 pub fn lagrangian(grid: &Grid, plant: &Plant, prices: &Prices, has_cost: bool) -> Bound {
     let (program, layout) = (&plant.program, &plant.layout);
     let (ranges, mut prices) = (implied_ranges(plant), prices.clone());
+    let seam = if plant.is_ring { Seam::Open } else { Seam::Start };
+    let automaton = |switch: &Switch| {
+        let mut rules = switch.rules.clone();
+        rules.prices.iter_mut().filter(|_| !has_cost).for_each(|price| *price = 0.0);
+        Automaton::new(&rules, seam, plant.slots())
+    };
+    let Some(automata) = plant.switches.iter().map(automaton).collect::<Option<Vec<Automaton>>>() else {
+        return Bound { value: f64::NEG_INFINITY, size: 0.0 };
+    };
+    // On whole slots a total needs no price. A proof must name it, and so keeps the price.
+    let tallied = |(switch, automaton)| tally(plant, switch, automaton, LENIENCE).filter(|_| has_cost && !grid.is_relaxed);
+    let tallies: Vec<Option<(usize, Tally)>> = automata.iter().enumerate().map(tallied).collect();
+    prices.drop_totals(plant, tallies.iter().flatten().map(|found| found.0));
     close_open_columns(plant, &ranges, &mut prices, has_cost);
     let mut bound = Bound { value: 0.0, size: 0.0 };
     let mut add = |term: f64| (bound.value, bound.size) = (bound.value + term, bound.size + term.abs());
@@ -50,9 +64,7 @@ pub fn lagrangian(grid: &Grid, plant: &Plant, prices: &Prices, has_cost: bool) -
             add(if end.is_infinite() && cost.abs() * program.scale[place] <= noise { 0.0 } else { cost * end });
         }
     }
-    for switch in &plant.switches {
-        let mut rules = switch.rules.clone();
-        rules.prices.iter_mut().filter(|_| !has_cost).for_each(|price| *price = 0.0);
+    for ((switch, automaton), tally) in plant.switches.iter().zip(automata).zip(tallies) {
         let mut costs = Vec::with_capacity(plant.slots() * switch.values());
         for block in (0..plant.slots()).map(|slot| slot * layout.width) {
             let columns = switch.places.clone().map(|place| block + place);
@@ -61,8 +73,8 @@ pub fn lagrangian(grid: &Grid, plant: &Plant, prices: &Prices, has_cost: bool) -
             let is_barred = |column: usize| ranges[column][1] <= SURE || forced.is_some_and(|forced| forced != column);
             costs.extend(columns.map(|column| if is_barred(column) { f64::INFINITY } else { prices.costates[column] }));
         }
-        let automaton = Automaton::new(&rules, if plant.is_ring { Seam::Open } else { Seam::Start }, plant.slots());
-        add(automaton.map_or(f64::NEG_INFINITY, |automaton| automaton.cheapest(&costs, prices.toll).0));
+        let tally = tally.map_or_else(|| Tally::none(automaton.values), |found| found.1);
+        add(automaton.cheapest(&tally, &costs, prices.toll).0);
     }
     add(plant.cap.map_or(0.0, |cap| -prices.toll * cap.0 as f64));
     if grid.is_relaxed {

@@ -1,10 +1,14 @@
 //! A solve's time, work and history.
 
 use std::cell::{Cell, RefCell};
+use std::sync::OnceLock;
 use std::time::Instant;
+
+use rayon::ThreadPool;
 
 use crate::solve::outcome::{Progress, Status};
 use crate::solve::request::Request;
+use crate::solve::threads::Crew;
 
 /// The search stops after this share of the time limit, which leaves the rest to verify its plan.
 const SEARCH_SHARE: f64 = 0.85;
@@ -16,13 +20,18 @@ pub struct Clock<'a> {
     started: Instant,
     /// Why the search was stopped, and after how many seconds.
     stop: Cell<Option<(Status, f64)>>,
+    pool: OnceLock<Option<ThreadPool>>,
     pub work: Cell<usize>,
     pub history: RefCell<Vec<Progress>>,
 }
 
 impl<'a> Clock<'a> {
     pub fn new(request: Request<'a>, started: Instant) -> Self {
-        Self { request, started, stop: Cell::new(None), work: Cell::new(0), history: RefCell::default() }
+        Self { request, started, stop: Cell::new(None), pool: OnceLock::new(), work: Cell::new(0), history: RefCell::default() }
+    }
+
+    pub fn crew(&self) -> Crew<'_> {
+        Crew::chosen(self.request.settings.threads, &self.pool)
     }
 
     /// Of the time for the search. Without a limit it stays 0.

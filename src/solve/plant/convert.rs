@@ -1,11 +1,12 @@
 //! Between a plan and the values of a plant's columns.
 
 use super::build::discretise::Grid;
-use super::build::plant::Switch;
+use super::build::plant::Plant;
+use super::lp::program::{nearest, shifted, times};
 use crate::system::{Digit, Inputs, Plan, Timeline};
 
-pub fn plan_of(grid: &Grid, switches: &[Switch], values: &[f64]) -> Plan {
-    let (problem, layout) = (grid.problem, &grid.layout);
+pub fn plan_of(grid: &Grid, plant: &Plant, values: &[f64]) -> Plan {
+    let (problem, layout, switches, values) = (grid.problem, &grid.layout, &plant.switches, &clamped(plant, values));
     let blocks = || values.chunks_exact(layout.width.max(1)).chain(std::iter::repeat(&[][..])).take(grid.slots());
     let mode = |block: &[f64]| problem.modes.of_digits(&switches.iter().map(|switch| switch.digit(block)).collect::<Vec<Digit>>());
     let schedule = Timeline::from_starts(grid.edges.iter().copied().zip(blocks().map(mode)), problem.horizon);
@@ -16,6 +17,22 @@ pub fn plan_of(grid: &Grid, switches: &[Switch], values: &[f64]) -> Plan {
         inputs.push_line(ends, [&block[layout.inputs.clone()]; 2]);
     }
     Plan { schedule, initial_state, inputs }
+}
+
+/// Puts each input exactly within the range that its switches give it. Where that range is 0 alone, nothing is forgiven.
+fn clamped(plant: &Plant, values: &[f64]) -> Vec<f64> {
+    let (program, layout, mut values) = (&plant.program, &plant.layout, values.to_vec());
+    for (row, &range) in program.rows.iter().enumerate() {
+        let mut entries = program.matrix.row(row).filter(|&(column, value)| value != 0.0 && !layout.is_discrete(column % layout.width));
+        if let (Some((column, factor)), None) = (entries.next(), entries.next())
+            && layout.inputs.contains(&(column % layout.width))
+        {
+            let held: f64 = program.matrix.row(row).filter(|entry| entry.0 != column).map(|(other, value)| value * values[other]).sum();
+            let inside = nearest(values[column], times(1.0 / factor, shifted(range, -held)));
+            values[column] = nearest(inside, program.columns[column]) + 0.0;
+        }
+    }
+    values
 }
 
 /// Each slot takes what the plan has in its middle. The later states and the helpers are left at a guess.

@@ -24,9 +24,13 @@ use std::time::Instant;
 
 use super::outcome::{Outcome, Refusal};
 use super::request::Request;
+use crate::system::linear::Linear;
 use build::discretise::Grid;
 use clock::Clock;
 use survey::Survey;
+
+/// A bound this many times the cost below it, as an unstable system gives, tells nothing.
+const USELESS: f64 = 100.0;
 
 /// None if the general method suits the problem better.
 pub fn solve(request: Request, started: Instant) -> Option<Result<Outcome, Refusal>> {
@@ -43,13 +47,19 @@ pub fn solve(request: Request, started: Instant) -> Option<Result<Outcome, Refus
 pub fn certified(request: Request, started: Instant, mut outcome: Outcome) -> Outcome {
     let (problem, clock) = (request.problem, Clock::new(request, started));
     let is_wanted = problem.slot.is_none() && problem.longest_horizon.is_none() && request.warm.is_none() && !clock.is_up();
-    let linear = is_wanted.then(|| request.dynamics.linear()).flatten().filter(|linear| linear.is_exact);
+    // A bound on slots adds only the price of the rules, and loses more than that to a square.
+    let is_open = |linear: &Linear| {
+        !outcome.simulation.is_valid() || outcome.lower_bound.is_none() || problem.has_rules() && !linear.has_squares()
+    };
+    let linear = is_wanted.then(|| request.dynamics.linear()).flatten().filter(|linear| linear.is_exact && is_open(linear));
     let grid = linear.and_then(|linear| Some(Grid::relaxed(problem, linear, choice::proving_slot(problem, linear)?)));
     if let Some(survey) = grid.and_then(|grid| Survey::of(&grid, convert::values_of(&grid, &outcome.plan), &clock)) {
-        (outcome.lower_bound, outcome.proof) = (survey.bound, survey.proof);
+        outcome.lower_bound = outcome.lower_bound.into_iter().chain(survey.bound).reduce(f64::max);
+        outcome.proof = survey.proof;
     }
     // Within its tolerance, a valid plan may gain a little on the requirements.
     let (is_valid, cost) = (outcome.simulation.is_valid(), outcome.simulation.cost());
-    let lower_bound = outcome.lower_bound.filter(|_| is_valid).map(|bound| bound.min(cost));
+    let reach = USELESS * cost.abs().max(outcome.gap_scale.unwrap_or(f64::INFINITY));
+    let lower_bound = outcome.lower_bound.filter(|bound| is_valid && cost - bound <= reach).map(|bound| bound.min(cost));
     Outcome { lower_bound, proof: outcome.proof.filter(|_| !is_valid), ..outcome }
 }

@@ -9,6 +9,7 @@ use super::lp::program::nearest;
 use super::lp::sparse::Matrix;
 use super::random::Random;
 use super::relax::Relaxation;
+use super::search::improve::Effort;
 use super::search::merit::Merit;
 use super::search::moves::Search;
 use super::search::point::{Point, Score};
@@ -81,7 +82,7 @@ impl<'a> Planner<'a> {
             point.merit.add_responses(self.structure, prices, [&point.values, &point.activities], trust);
             point.refresh();
             let (random, is_stopped) = (Random(self.random.below(usize::MAX) as u64), || !is_urgent && self.clock.is_up());
-            let mut search = Search { point, prices, random, movable: self.movable.clone(), is_stopped: &is_stopped };
+            let mut search = Search { point, prices, random, movable: self.movable.clone(), is_rough: false, is_stopped: &is_stopped };
             work(&mut search);
             self.clock.count(search.point.work);
             let values = search.point.values;
@@ -100,7 +101,7 @@ impl<'a> Planner<'a> {
                     // A gate that is partly open is more often needed than not.
                     let distance = |(digit, share): (usize, f64)| -share * if digit == 0 { 1.0 } else { 3.0 } * 1e6 * self.relaxation.prices.typical;
                     let costs: Vec<f64> = (0..plant.slots()).flat_map(|slot| switch.shares(plant.block(&point.values, slot)).enumerate().map(distance)).collect();
-                    point.assign(&[number], 0, &[self.structure.automata[number].cheapest(&costs, 0.0).1], Some(&[]));
+                    point.assign(&[number], 0, &[self.structure.automata[number].cheapest(&self.structure.tallies[number], &costs, 0.0).1], Some(&[]));
                 }
             }
             point.refresh();
@@ -172,14 +173,15 @@ impl<'a> Planner<'a> {
 
     pub fn improved(&mut self, mut best: Candidate, effort: f64) -> Candidate {
         let trusts: &[f64] = if self.is_estimated { &[1.0, 0.3, 0.1, 0.0] } else { &[1.0] };
-        let (size, ends) = (self.size() as f64 * effort / trusts.len() as f64, [self.goal, self.gain()]);
+        let (size, goal, gain) = (self.size() as f64 * effort / trusts.len() as f64, self.goal, self.gain());
         if !self.gates.is_empty() {
             best = better(self.branched(best.clone(), 0.3 * effort), best);
         }
         for &trust in trusts {
             if !self.movable.is_empty() && best.score.total() > self.goal && !self.clock.is_up() {
-                let [budget, patience] = [6000.0, 1500.0].map(|each| (each * size) as usize);
-                let found = self.searched(best.values.clone(), trust, |search| search.improve(budget, patience, ends));
+                let [budget, patience, warm] = [6000.0, 1500.0, 0.0].map(|each| (each * size) as usize);
+                let (crew, effort) = (self.clock.crew(), Effort { budget, patience, warm, goal, gain });
+                let found = self.searched(best.values.clone(), trust, |search| search.improve(crew, effort));
                 best = better(if found.score.breaches > 0 && trust > 0.0 { self.searched(found.values, 0.0, |search| search.repair(10, budget)) } else { found }, best);
             }
         }

@@ -1,10 +1,11 @@
 //! Proofs that a plant has no valid plan.
 
 use super::bound::lagrangian;
-use super::build::automaton::{Automaton, Rules, Seam};
+use super::build::automaton::{Automaton, Rules, Seam, Tally};
 use super::build::discretise::Grid;
 use super::build::milp::Milp;
 use super::build::plant::{Origin, Plant, RowNote};
+use super::build::total::common_unit;
 use super::lp::program::{ANY, excess};
 use super::relax::Prices;
 use crate::diagnostic::Span;
@@ -48,11 +49,7 @@ pub fn between_slots(plant: &Plant, state: usize) -> Option<Proof> {
             continue;
         }
         layout.is_discrete(place).then_some(())?;
-        let (mut larger, mut smaller) = (value.abs(), unit);
-        while smaller > 1e-9 * value.abs() {
-            (larger, smaller) = (smaller, (larger - smaller * (larger / smaller).round()).abs());
-        }
-        unit = larger;
+        unit = common_unit([unit, value].into_iter());
     }
     let idle = columns[state][0] + plant.drift.iter().skip(state).step_by(layout.states).sum::<f64>();
     let below = idle + unit * ((high + tolerance - idle) / unit).floor();
@@ -105,7 +102,7 @@ pub fn from_ray(grid: &Grid, plant: &Plant, milp: &Milp, ray: &[f64]) -> Option<
 pub fn from_rules(plant: &Plant) -> Option<Proof> {
     let is_stuck = |rules: &Rules| {
         let automaton = Automaton::new(rules, if plant.is_ring { Seam::Open } else { Seam::Start }, plant.slots());
-        automaton.is_some_and(|automaton| automaton.cheapest(&vec![0.0; automaton.values * plant.slots()], 0.0).0.is_infinite())
+        automaton.is_some_and(|automaton| automaton.cheapest(&Tally::none(automaton.values), &vec![0.0; automaton.values * plant.slots()], 0.0).0.is_infinite())
     };
     let stuck = plant.switches.iter().map(|switch| &switch.rules).find(|rules| rules.longest.iter().any(Option::is_some) && is_stuck(rules))?;
     conflict(spans_of(stuck), plant.edges[plant.slots()])

@@ -1,9 +1,13 @@
 //! The plant with its modes blended: where the search starts, and the prices that guide it.
 
+use std::borrow::Cow;
+
+use super::build::draft::merged;
 use super::build::milp::Milp;
 use super::build::plant::Plant;
 use super::lp::first_order::FirstOrder;
-use super::lp::program::Solution;
+use super::lp::program::{Program, Solution};
+use super::lp::sparse::Matrix;
 use super::lp::simplex::{End, Simplex};
 
 /// Up to this many rows the simplex method is the quicker.
@@ -47,15 +51,15 @@ pub struct Effort<'a> {
 
 /// `start` has a value for each of the plant's columns, and perhaps what an earlier relaxation had beyond them.
 pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, Milp) {
-    let is_small = plant.program.rows.len() + plant.drift.len() <= SIMPLEX_ROWS;
+    let is_small = plant.program.rows.len() + plant.slots() * plant.is_total.iter().filter(|&&is_total| !is_total).count() <= 700.0 as usize;
     let mut milp = Milp::without_rules(plant, if is_small { 0.0 } else { NEGLIGIBLE }, &start.values);
     if effort.has_rules {
         milp.add_rules(plant);
     }
-    let program = &milp.program;
+    let program = &with_totals_summed(plant, &milp.program);
     let is_empty = program.columns.iter().chain(&program.rows).any(|range| range[0] > range[1]);
     let (mut exact, mut ray, mut iterations) = (None, None, 0);
-    if program.rows.len() <= SIMPLEX_ROWS && !is_empty {
+    if (0..program.rows.len()).filter(|&row| program.matrix.row(row).len() > 0).count() <= 700.0 as usize && !is_empty {
         let mut simplex = Simplex::new(program);
         match simplex.solve(f64::INFINITY, 20 * SIMPLEX_ROWS) {
             End::Optimal if simplex.polish(SIMPLEX_ROWS) == End::Optimal => exact = Some(simplex.solution()),
@@ -89,8 +93,44 @@ pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, M
         ray = ray.take().or((!earlier.is_empty()).then(|| drift.collect()));
         solution
     });
+    let solution = Solution { multipliers: spread(plant, solution.multipliers), ..solution };
+    let ray = ray.map(|ray| spread(plant, ray));
     let cost = milp.constant + program.cost.iter().zip(&solution.values).map(|(cost, value)| cost * value).sum::<f64>();
     (Relaxation { prices: Prices::of(plant, &milp, &solution.multipliers, true), solution, cost, ray, iterations }, milp)
+}
+
+/// The steps of a total become one row, in the place of the last. Along a chain, prices spread one slot in an iteration.
+fn with_totals_summed<'a>(plant: &Plant, whole: &'a Program) -> Cow<'a, Program> {
+    if !plant.is_total.contains(&true) {
+        return Cow::Borrowed(whole);
+    }
+    let (states, width, first) = (plant.layout.states, plant.layout.width, plant.program.rows.len());
+    let (mut program, mut sums) = (Program { matrix: Matrix::default(), ..whole.clone() }, vec![(Vec::new(), 0.0); states]);
+    let is_inner = |column: usize| (width..plant.slots() * width).contains(&column) && plant.is_total.get(column % width) == Some(&true);
+    for row in 0..whole.rows.len() {
+        let Some(step) = row.checked_sub(first).filter(|&step| step < plant.drift.len() && plant.is_total[step % states]) else {
+            program.matrix.push(whole.matrix.row(row));
+            continue;
+        };
+        let sum = &mut sums[step % states];
+        sum.0.extend(whole.matrix.row(row).filter(|entry| !is_inner(entry.0)));
+        sum.1 += whole.rows[row][0];
+        let (entries, side) = if step + states < plant.drift.len() { Default::default() } else { std::mem::take(sum) };
+        program.matrix.push(merged(entries));
+        program.rows[row] = [side; 2];
+    }
+    (0..whole.columns.len()).filter(|&column| is_inner(column)).for_each(|column| program.columns[column] = [0.0; 2]);
+    program.definitions.retain(|&(_, column)| !is_inner(column));
+    Cow::Owned(program)
+}
+
+/// Gives every step of a total the multiplier of their sum.
+fn spread(plant: &Plant, mut multipliers: Vec<f64>) -> Vec<f64> {
+    let (states, first) = (plant.layout.states, plant.program.rows.len());
+    for step in (0..plant.drift.len().saturating_sub(states)).rev().filter(|step| plant.is_total[step % states]) {
+        multipliers[first + step] = multipliers[first + step + states];
+    }
+    multipliers
 }
 
 impl Prices {
@@ -107,6 +147,15 @@ impl Prices {
         let mut prices = Self { rows, toll, bounds, ..Self::default() };
         prices.update(plant, has_cost);
         prices
+    }
+
+    /// Takes the price off the ends of totals that are kept in another way.
+    pub fn drop_totals(&mut self, plant: &Plant, states: impl Iterator<Item = usize>) {
+        let (typical, last) = (self.typical, plant.slots() * plant.layout.width);
+        if states.map(|state| self.bounds[last + state] = 0.0).count() > 0 {
+            self.update(plant, true);
+            self.typical = typical;
+        }
     }
 
     /// Works out the rest from the multipliers.

@@ -90,6 +90,8 @@ impl Method<'_> {
     fn plan<T>(&mut self, near: &[f64], work: impl FnOnce(&mut Planner) -> T) -> Option<T> {
         self.seed += 1;
         let structure = Structure::new(&self.plant, near)?;
+        let tallied = (0..self.plant.layout.states).filter(|&state| structure.is_tallied[state]);
+        self.relaxation.prices.drop_totals(&self.plant, tallied);
         let mut planner = Planner::new(&structure, &self.relaxation, self.clock, self.seed);
         planner.goal = self.bound.map_or(f64::NEG_INFINITY, |bound| bound + self.gap * bound.abs());
         Some(work(&mut planner))
@@ -124,7 +126,7 @@ impl Method<'_> {
         })?;
         clock.note("search", found.score.cost);
         if is_hopeless {
-            self.offer(plan_of(self.grid, &self.plant.switches, &found.values));
+            self.offer(plan_of(self.grid, &self.plant, &found.values));
             return Some(());
         }
         for candidate in [found].into_iter().chain(first) {
@@ -150,7 +152,7 @@ impl Method<'_> {
             let is_last = round + 1 == SETTLINGS || self.clock.is_overdue() || candidate.score.breaches > 0 && (!is_curved || round > 4);
             is_settled &= polishes == 0 || self.clock.is_up();
             if is_settled || is_last {
-                let plan = plan_of(grid, &self.plant.switches, &candidate.values);
+                let plan = plan_of(grid, &self.plant, &candidate.values);
                 let (is_valid, missed) = self.offer(plan);
                 if is_valid || is_last || missed.is_empty() && !is_curved {
                     return Some(is_valid);

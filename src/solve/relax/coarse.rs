@@ -1,5 +1,6 @@
 //! A local optimum of the relaxation on coarse stages.
 
+use super::guess::temper;
 use super::program::Relaxing;
 use crate::integrate::{Accuracy, Mesh};
 use crate::optimise::{Ending, Merit, Program, Sqp};
@@ -12,6 +13,8 @@ pub const ROUGHLY: Accuracy = Accuracy { state: 3e-3, cost: None };
 const LOOSENESS: f64 = 3.0;
 /// Times that the mesh may follow the solution.
 const REFITS: usize = 6;
+/// Once an optimum is known, a start that escapes is taken halfway to the even one, up to so many times.
+const TEMPERINGS: usize = 3;
 /// If a finer mesh changes the cost by this share, the solution exploited the old one's errors and is thrown away.
 const EXPLOITED: f64 = 0.2;
 
@@ -24,11 +27,17 @@ impl<'a> Coarse<'a> {
     /// The optimiser will exploit the errors of a mesh that is too coarse where it leads, so the mesh follows it.
     pub fn from(task: &'a Task<'a>, mesh: &Mesh, start: Iterate, known: Option<&'a Iterate>) -> Self {
         let (mut relaxing, mut sqp) = (Relaxing::new(task, mesh, start), Sqp::default());
+        for _ in 0..TEMPERINGS {
+            let now = &mut relaxing.program.now;
+            if known.is_some() && (!now.merit.cost.is_finite() || now.trajectory.escapes(task.problem.true_states())) {
+                temper(task, now);
+                relaxing = Relaxing::new(task, mesh, now.clone());
+            }
+        }
         relaxing.mend_inputs();
         for _ in 0..REFITS {
             let start = relaxing.program.now.clone();
             relaxing.known = known;
-            relaxing.holds_horizon = task.problem.longest_horizon.is_some();
             let ending = relaxing.descend(&mut sqp, LOOSENESS, 0.0, None);
             let (now, mesh) = (&relaxing.program.now, &relaxing.program.mesh);
             if relaxing.is_abandoned() || !now.merit.cost.is_finite() {

@@ -127,6 +127,17 @@ pub fn scattered(task: &Task, mesh: &Mesh, seed: u64) -> Option<Iterate> {
     })
 }
 
+/// Takes the shares and the inputs halfway to even ones and to the first guess.
+pub fn temper(task: &Task, iterate: &mut Iterate) {
+    let guess = &task.problem.initial_state[task.problem.input_range()];
+    for stage in &mut iterate.stages {
+        let even = task.problem.modes.groups.len() as f64 / stage.shares.len() as f64;
+        stage.shares.iter_mut().for_each(|share| share.weight += even);
+        stage.normalise();
+        stage.levels.iter_mut().zip(guess.iter().cycle()).for_each(|(level, guess)| *level = 0.5 * (*level + guess));
+    }
+}
+
 /// An earlier relaxation's decisions, moved back by the time that has passed.
 pub fn carried_over(
     task: &Task,

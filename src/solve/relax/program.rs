@@ -20,8 +20,6 @@ const SAME_COST: f64 = 0.02;
 const ASTRAY: [f64; 2] = [0.01, 0.05];
 /// One step leaves at least this share of a free horizon. Near 0 the controls have no effect, and there is no way back.
 const LEAST_HORIZON: f64 = 0.6;
-/// While it is held, this share. The rest gives the step an interior where the horizon is at its upper bound.
-const HELD_HORIZON: f64 = 0.99;
 /// A decision with no bound has run away at this many times its first guess, or 1.
 const RUNAWAY: f64 = 1e12;
 
@@ -30,8 +28,6 @@ pub struct Relaxing<'a> {
     pub program: Transcription<'a>,
     /// A local optimum that another start has found.
     pub known: Option<&'a Iterate>,
-    /// A free horizon may only grow, until the requirements are met or no step helps.
-    pub holds_horizon: bool,
     /// What the fixed edges ask of it.
     shortest_horizon: f64,
     renewals: usize,
@@ -44,7 +40,7 @@ impl<'a> Relaxing<'a> {
         timing.keep_order(&iterate.stages, &[]);
         let shortest_horizon = timing.horizons.0;
         let program = Transcription::new(task.ode, Cow::Owned(mesh.clone()), None, iterate, timing);
-        Self { task, program, known: None, holds_horizon: false, shortest_horizon, renewals: 0, tolerance: 0.0 }
+        Self { task, program, known: None, shortest_horizon, renewals: 0, tolerance: 0.0 }
     }
 
     /// Moves every mode's inputs as little as the requirements ask.
@@ -125,9 +121,7 @@ impl Program for Relaxing<'_> {
     }
 
     fn linearise(&mut self, quadratic: &mut Quadratic) {
-        self.holds_horizon &= !self.merit().is_feasible();
-        let least = self.program.now.schedule.horizon * if self.holds_horizon { HELD_HORIZON } else { LEAST_HORIZON };
-        self.program.timing.horizons.0 = self.shortest_horizon.max(least);
+        self.program.timing.horizons.0 = self.shortest_horizon.max(LEAST_HORIZON * self.program.now.schedule.horizon);
         self.program.update_costates();
         let mut has_changed = false;
         for stage in &mut self.program.now.stages {
@@ -154,9 +148,6 @@ impl Program for Relaxing<'_> {
     }
 
     fn reconsider(&mut self) -> bool {
-        if std::mem::take(&mut self.holds_horizon) {
-            return true;
-        }
         if !self.has_own_inputs() || self.renewals == RENEWALS {
             return false;
         }

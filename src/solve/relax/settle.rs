@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::coarse::Coarse;
-use super::instability::is_unstable;
+use super::instability::{error_growth, is_unstable};
 use crate::integrate::{Accuracy, Mesh};
 use crate::optimise::{Program, Sqp};
 use crate::solve::outcome::Refusal;
@@ -62,7 +62,7 @@ pub fn settle(
         let Transcription { now, costates, .. } = &relaxing.program;
         let (merit, gains) = (now.merit, Gains::of(task, now, costates));
         task.note("relax", merit.cost, gains.lowest, None);
-        prior.decay.note(&now.trajectory, ending.scale, was_split);
+        prior.decay.note(&now.trajectory, ending.scale, || error_growth(task, &now.trajectory), was_split);
         error = trust * gains.total();
         let is_over = if merit.is_feasible() { prior.decay.is_over() } else { round >= ROUNDS[1] };
         if is_over || round == ROUNDS[0] || !task.goes_on() {

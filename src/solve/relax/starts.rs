@@ -34,6 +34,8 @@ const MORE_SCATTERED: [(usize, Range<u64>); 2] = [(2, 8..16), (3, 16..32)];
 const LARGE: (usize, u64) = (24, 2);
 /// Two optima differ if their costs do by this many times the relaxation's accuracy.
 const DISTINCT: f64 = 100.0;
+/// Coarse stages blur the optima where finer ones would gain this share of the cost.
+const BLURRED: f64 = 0.3;
 /// Cells for each stage, and the width, of the beam searches that give starts. The last is for when all else fails.
 const GREEDY: [(usize, usize); 3] = [(1, 12), (4, 32), (16, 48)];
 /// The pieces in which one start takes on the horizon.
@@ -163,7 +165,11 @@ fn distinct_optima(task: &Task, solved: &[Coarse]) -> usize {
     let apart = DISTINCT * accuracy * leader.merit().cost.abs().max(accuracy * leader.ending.scale);
     let mut costs: Vec<f64> = solved.iter().filter(|found| found.is_good()).map(|found| found.merit().cost).collect();
     costs.sort_by(f64::total_cmp);
-    costs.chunk_by(|lower, higher| higher - lower <= apart).count()
+    let count = costs.chunk_by(|lower, higher| higher - lower <= apart).count();
+    // Where finer stages would gain much of the cost, the starts differ only in how they cope with coarse ones.
+    let now = &leader.relaxing.program.now;
+    let is_blurred = || Gains::of(task, now, &now.costates(task)).total() > BLURRED * now.merit.cost.abs();
+    if count > 2 && is_blurred() { 1 } else { count }
 }
 
 /// Even shares, with a mesh that suits their trajectory.

@@ -1,5 +1,6 @@
 //! One variable's rules on slots, as an automaton: its paths are exactly the schedules that keep them.
 
+use fearless_simd::{Level, dispatch};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -191,42 +192,102 @@ impl Automaton {
         })
     }
 
-    /// From each phase's least cost after a slot, writes its least cost before it. Each change costs `toll` more.
-    #[inline]
-    pub fn step_back(&self, after: &[f64], costs: &[f64], toll: f64, before: &mut [f64]) {
-        for (least, moves) in before.iter_mut().zip(self.moves.chunks_exact(self.values)) {
-            *least = f64::INFINITY;
-            for (&(next, is_change, price), cost) in moves.iter().zip(costs).filter(|entry| entry.0.0 != BARRED) {
-                let total = after[next as usize] + cost + price + if is_change { toll } else { 0.0 };
-                *least = if total < *least { total } else { *least };
+    /// Works back through the slots of `costs`, which has an entry for each slot and value. `least` has a row for each
+    /// edge, of which the last is given: the least cost from each phase and count on. Each change costs `toll` more.
+    pub fn work_back(&self, tally: &Tally, costs: &[f64], toll: f64, least: &mut [f64]) {
+        let row = self.phases() * tally.counts;
+        for (slot, costs) in costs.chunks_exact(self.values).enumerate().rev() {
+            let (before, after) = least[slot * row..].split_at_mut(row);
+            if tally.counts == 1 && tally.is_open {
+                self.step_back(after, costs, toll, before);
+            } else {
+                dispatch!(Level::new(), _ => self.step_counts_back(tally, after, costs, toll, before));
             }
         }
     }
 
-    pub fn final_costs(&self) -> Vec<f64> {
-        self.accepts.iter().map(|&accepts| if accepts { 0.0 } else { f64::INFINITY }).collect()
+    #[inline(always)]
+    fn step_back(&self, after: &[f64], costs: &[f64], toll: f64, before: &mut [f64]) {
+        for (least, moves) in before.iter_mut().zip(self.moves.chunks_exact(self.values)) {
+            *least = f64::INFINITY;
+            for (&(next, is_change, price), cost) in moves.iter().zip(costs).filter(|entry| entry.0.0 != BARRED) {
+                lower(least, after[next as usize] + cost + price + if is_change { toll } else { 0.0 });
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn step_counts_back(&self, tally: &Tally, after: &[f64], costs: &[f64], toll: f64, before: &mut [f64]) {
+        before.fill(f64::INFINITY);
+        for (least, moves) in before.chunks_exact_mut(tally.counts).zip(self.moves.chunks_exact(self.values)) {
+            let options = moves.iter().zip(costs).zip(&tally.steps).filter(|entry| entry.0.0.0 != BARRED);
+            for ((&(next, is_change, price), cost), &step) in options {
+                let (after, cost) = (&after[next as usize * tally.counts..][..tally.counts], cost + price + if is_change { toll } else { 0.0 });
+                let (within, beyond) = least.split_at_mut(tally.counts.saturating_sub(step));
+                within.iter_mut().zip(&after[step.min(tally.counts)..]).for_each(|(least, after)| lower(least, after + cost));
+                beyond.iter_mut().filter(|_| tally.is_open).for_each(|least| lower(least, after[tally.counts - 1] + cost));
+            }
+        }
     }
 
     /// The cheapest path and its cost, where `costs` has an entry for each slot and value. Infinite if there is none.
-    pub fn cheapest(&self, costs: &[f64], toll: f64) -> (f64, Vec<Digit>) {
-        let (slots, phases) = (costs.len() / self.values, self.phases());
-        let mut least = vec![0.0; slots * phases];
-        least.extend(self.final_costs());
-        for (slot, costs) in costs.chunks_exact(self.values).enumerate().rev() {
-            let (before, after) = least[slot * phases..].split_at_mut(phases);
-            self.step_back(after, costs, toll, before);
-        }
-        let mut phase = 0;
+    pub fn cheapest(&self, tally: &Tally, costs: &[f64], toll: f64) -> (f64, Vec<Digit>) {
+        let (slots, row) = (costs.len() / self.values, self.phases() * tally.counts);
+        let mut least = vec![0.0; slots * row];
+        least.extend(self.accepts.iter().flat_map(|&accepts| tally.ending(if accepts { 0.0 } else { f64::INFINITY })));
+        self.work_back(tally, costs, toll, &mut least);
+        let (mut phase, mut count) = (0, 0);
         let choose = |(slot, costs): (usize, &[f64])| {
-            let total = |digit: usize| match self.step(phase, digit) {
-                (BARRED, ..) => f64::INFINITY,
-                (next, is_change, price) => least[(slot + 1) * phases + next as usize] + costs[digit] + price + f64::from(is_change) * toll,
+            let option = |digit: usize| {
+                let ((next, is_change, price), count) = (self.step(phase, digit), tally.next(count, digit)?);
+                let rest = (next != BARRED).then(|| least[(slot + 1) * row + next as usize * tally.counts + count as usize])?;
+                Some((rest + costs[digit] + price + f64::from(is_change) * toll, digit, next, count))
             };
-            let digit = (0..self.values).min_by(|&a, &b| total(a).total_cmp(&total(b))).unwrap_or(0);
-            phase = Some(self.step(phase, digit).0).filter(|&next| next != BARRED).unwrap_or(phase);
-            digit as Digit
+            let best = (0..self.values).filter_map(option).min_by(|a, b| a.0.total_cmp(&b.0));
+            best.inspect(|best| (phase, count) = (best.2, best.3)).map_or(0, |best| best.1 as Digit)
         };
         let digits = costs.chunks_exact(self.values).enumerate().map(choose).collect();
         (least[0], digits)
+    }
+}
+
+/// Unlike `f64::min`, this becomes one vector instruction.
+#[inline(always)]
+fn lower(least: &mut f64, other: f64) {
+    *least = if other < *least { other } else { *least };
+}
+
+/// A count that a schedule must end within, such as its slots of running.
+#[derive(Clone, Debug)]
+pub struct Tally {
+    /// What a slot of each value adds.
+    pub steps: Vec<usize>,
+    pub least: usize,
+    /// Counts run from 0 to one less than this. An open tally stays at the last, and any other may not pass it.
+    pub counts: usize,
+    pub is_open: bool,
+}
+
+impl Tally {
+    pub fn none(values: usize) -> Self {
+        Self { steps: vec![0; values], least: 0, counts: 1, is_open: true }
+    }
+
+    /// What is left to ask of some slots, when the others have these digits. None if they already count too much.
+    pub fn left_by<'a>(&self, others: impl Iterator<Item = &'a Digit>) -> Option<Self> {
+        let used: usize = if self.counts == 1 { 0 } else { others.map(|&digit| self.steps[digit as usize]).sum() };
+        let (least, counts) = (self.least.saturating_sub(used), self.counts.saturating_sub(used));
+        (self.is_open || counts > 0).then(|| Self { least, counts: counts.max(1), ..self.clone() })
+    }
+
+    #[inline(always)]
+    pub fn next(&self, count: u16, digit: usize) -> Option<u16> {
+        let next = count as usize + self.steps[digit];
+        (next < self.counts || self.is_open).then_some(next.min(self.counts - 1) as u16)
+    }
+
+    /// For each count at the end: `cost`, or infinity if it is too low.
+    pub fn ending(&self, cost: f64) -> impl Iterator<Item = f64> {
+        (0..self.counts).map(move |count| if count < self.least { f64::INFINITY } else { cost })
     }
 }

@@ -9,7 +9,7 @@ use super::costs::{add_convex, helper_count};
 use super::draft::{Affine, Demand, Draft, merged};
 use super::flow::Flow;
 use super::plant::{Averaged, Layout, Origin, Plant, Step, Switch};
-use super::{discrete, scale};
+use super::{discrete, scale, total};
 use crate::system::linear::{Linear, Row, Sum};
 use crate::system::{Problem, Requirement, RuleKind, Scope};
 
@@ -177,6 +177,7 @@ impl<'a> Grid<'a> {
             origins: origins.repeat(slots + 1),
             tolerances: vec![f64::INFINITY; layout.width],
             responses: Vec::new(),
+            is_total: Vec::new(),
             is_exact: self.linear.is_exact,
         }
     }
@@ -342,6 +343,7 @@ fn finished(mut plant: Plant, sizes: &[f64], is_relaxed: bool) -> Option<Plant> 
         && plant.steps.chunk_by(Arc::ptr_eq).all(|like| is_finite(&like[0].rows));
     is_sound.then_some(())?;
     scale::measure(&mut plant, sizes);
+    plant.is_total = total::are_totals(&plant);
     let Plant { program, notes, tolerances, layout, .. } = &mut plant;
     for (tolerance, scale) in tolerances.iter_mut().zip(&program.scale) {
         *tolerance = (LEAST_TOLERANCE * scale).max(if tolerance.is_finite() { *tolerance } else { 0.0 });

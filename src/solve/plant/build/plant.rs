@@ -134,6 +134,8 @@ pub struct Plant {
     pub tolerances: Vec<f64>,
     /// For each place: the states that one slot of it moves, each with its largest move.
     pub responses: Vec<Vec<(usize, f64)>>,
+    /// For each state: whether it only adds up, and is read at the end.
+    pub is_total: Vec<bool>,
     /// Whether every valid plan on these slots keeps its rows, at no less than its cost.
     pub is_exact: bool,
 }

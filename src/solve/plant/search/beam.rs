@@ -4,10 +4,10 @@
 //! Plans whose states lie within a grain are merged, and only the most promising go on. Promise is the cost so far, the
 //! states at the relaxation's costate, and the least that the rules let the rest cost at those prices.
 
-use super::super::build::automaton::{Automaton, BARRED, Phase};
+use super::super::build::automaton::{Automaton, BARRED, Phase, Tally};
 use super::super::relax::Prices;
 use super::merit::Charge;
-use super::point::Point;
+use super::point::{Lane, Point};
 use super::stages::{MOST_SWITCHES, Part, Stages, dot};
 use crate::system::Digit;
 
@@ -20,6 +20,7 @@ struct Label<const D: usize> {
     cost: f64,
     promise: f64,
     phases: [Phase; MOST_SWITCHES],
+    counts: [u16; MOST_SWITCHES],
     parent: u32,
     combination: u16,
     changes: u16,
@@ -47,8 +48,9 @@ pub const MOST_STATES: usize = 6;
 /// One switch's rules around the window.
 struct Outlook<'a> {
     automaton: &'a Automaton,
+    tally: Tally,
     first: Phase,
-    /// For each edge of the window and each phase, the least cost of the rest.
+    /// For each edge of the window, each phase and each count, the least cost of the rest.
     least: Vec<f64>,
     /// For each phase at the window's end: the changes after it, and their cost.
     tail: Vec<Option<(usize, f64)>>,
@@ -56,9 +58,10 @@ struct Outlook<'a> {
 }
 
 impl<'a> Outlook<'a> {
-    fn new<const D: usize>(point: &'a Point, part: &Part, stages: &Stages<D>, at: usize, toll: f64) -> Self {
-        let (automaton, digits) = (&*point.structure.automata[part.switches[at]], &point.lanes[part.switches[at]].digits);
-        let (first, earlier_changes, _) = automaton.follow(0, &digits[..part.window.start]).unwrap_or((BARRED, 0, 0.0));
+    fn new<const D: usize>(point: &'a Point, part: &Part, stages: &Stages<D>, at: usize, toll: f64) -> Option<Self> {
+        let (automaton, digits) = (&point.structure.automata[part.switches[at]], &point.lanes[part.switches[at]].digits);
+        let (first, earlier_changes, _) = automaton.follow(0, &digits[..part.window.start])?;
+        let tally = point.structure.tallies[part.switches[at]].left_by(digits[..part.window.start].iter().chain(&digits[part.window.end..]))?;
         let (phases, length, later) = (automaton.phases(), part.window.len(), &digits[part.window.end..]);
         // Most phases soon join the one before them, and need not be followed further.
         let (near, far) = later.split_at(later.len().min(32));
@@ -70,45 +73,49 @@ impl<'a> Outlook<'a> {
             rest.filter(|rest| automaton.accepts[rest.0 as usize]).map(|rest| (changes + rest.1, cost + rest.2))
         };
         let tail: Vec<Option<(usize, f64)>> = (0..phases).map(finish).collect();
-        let mut least = vec![0.0; length * phases];
-        least.extend(tail.iter().map(|tail| tail.map_or(f64::INFINITY, |(changes, cost)| cost + toll * changes as f64)));
-        let mut costs = vec![0.0; automaton.values];
-        for (slot, choices) in stages.choices.chunks_exact(stages.combinations.len()).enumerate().rev() {
-            costs.fill(f64::INFINITY);
+        let mut least = Vec::with_capacity((length + 1) * phases * tally.counts);
+        least.resize(length * phases * tally.counts, 0.0);
+        least.extend(tail.iter().flat_map(|tail| tally.ending(tail.map_or(f64::INFINITY, |(changes, cost)| cost + toll * changes as f64))));
+        let mut costs = vec![f64::INFINITY; length * automaton.values];
+        for (slot, choices) in stages.choices.chunks_exact(stages.combinations.len()).enumerate() {
             for (choice, digits) in choices.iter().zip(&stages.combinations) {
-                let cost = &mut costs[digits[at] as usize];
+                let cost = &mut costs[slot * automaton.values + digits[at] as usize];
                 *cost = cost.min(choice.cost + dot(&stages.stages[slot].costate, &choice.effect));
             }
-            let (before, after) = least[slot * phases..].split_at_mut(phases);
-            automaton.step_back(after, &costs, toll, before);
         }
-        Self { automaton, first, least, tail, earlier_changes }
+        automaton.work_back(&tally, &costs, toll, &mut least);
+        Some(Self { automaton, tally, first, least, tail, earlier_changes })
     }
 }
 
 fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: usize, shift: f64) -> Response {
     let (stages, cap) = (Stages::<D>::new(point, prices, part), point.activities.len() - 1);
     let (toll, is_capped) = (point.merit.rows[cap].multiplier, point.structure.plant.cap.is_some());
-    let outlooks: Vec<Outlook> = (0..part.switches.len()).map(|at| Outlook::new(point, part, &stages, at, toll)).collect();
-    let mut work = 6 * stages.stages.len() * D + stages.choices.len() + outlooks.iter().map(|outlook| outlook.least.len() / 4).sum::<usize>();
-    if outlooks.iter().any(|outlook| outlook.first == BARRED) {
-        return Response { digits: None, work };
-    }
+    let mut work = 6 * stages.stages.len() * D + stages.choices.len();
+    let outlooks: Option<Vec<Outlook>> = (0..part.switches.len()).map(|at| Outlook::new(point, part, &stages, at, toll)).collect();
+    let Some(outlooks) = outlooks else { return Response { digits: None, work } };
+    work += outlooks.iter().map(|outlook| outlook.least.len() / (4 * outlook.tally.counts.min(4))).sum::<usize>();
+    // One switch with no state has an exact outlook, so the best plan and its own are enough.
+    let width = if outlooks.len() == 1 && part.states.is_empty() && !is_capped { 2 } else { width };
     let lanes: Vec<_> = part.switches.iter().map(|&switch| &point.lanes[switch]).collect();
     let counted: usize = lanes.iter().map(|lane| lane.price.map_or(0, |price| price.0)).sum();
     let other_changes = point.activities[cap] - counted as f64 + outlooks.iter().map(|outlook| outlook.earlier_changes as f64).sum::<f64>();
     let per_grain: [f64; D] = std::array::from_fn(|at| part.states.get(at).map_or(0.0, |state| 1.0 / state.1));
     let phases = std::array::from_fn(|at| outlooks.get(at).map_or(0, |outlook| outlook.first));
-    let mut labels = vec![Label { states: [0.0; D], cost: 0.0, promise: 0.0, phases, parent: 0, combination: 0, changes: 0 }];
+    let mut labels = vec![Label { states: [0.0; D], cost: 0.0, promise: 0.0, phases, counts: [0; MOST_SWITCHES], parent: 0, combination: 0, changes: 0 }];
     // The point's own plan stays first among the labels, so that others can leave it anywhere.
-    let has_own = lanes.iter().all(|lane| lane.price.is_some());
+    let is_tallied = |(lane, outlook): (&&Lane, &Outlook)| {
+        let count = lane.digits[part.window.clone()].iter().try_fold(0, |count, &digit| outlook.tally.next(count, digit as usize));
+        count.is_some_and(|count| count as usize >= outlook.tally.least)
+    };
+    let has_own = lanes.iter().all(|lane| lane.price.is_some()) && lanes.iter().zip(&outlooks).all(is_tallied);
     let count = stages.combinations.len();
     let bits = (4 * width * count.min(4)).next_power_of_two().trailing_zeros();
     let (mut table, mut next, mut promises) = (vec![(0u64, 0u32, 0u32); 1 << bits], Vec::<Label<D>>::new(), Vec::<f64>::new());
     let (mut history, mut starts) = (Vec::<(u32, u16)>::with_capacity(part.window.len() * (width + 1)), Vec::new());
     let mut margin = f64::INFINITY;
     for (slot, (stage, choices)) in stages.stages.iter().zip(stages.choices.chunks_exact(count)).enumerate() {
-        let rests: [&[f64]; MOST_SWITCHES] = std::array::from_fn(|at| outlooks.get(at).map_or(&[][..], |own| &own.least[(slot + 1) * own.automaton.phases()..]));
+        let rests: [&[f64]; MOST_SWITCHES] = std::array::from_fn(|at| outlooks.get(at).map_or(&[][..], |own| &own.least[(slot + 1) * own.automaton.phases() * own.tally.counts..]));
         let own = has_own.then(|| lanes.iter().zip(&outlooks).rev().fold(0, |own, (lane, outlook)| own * outlook.automaton.values + lane.digits[part.window.start + slot] as usize));
         let (stamp, mut best) = (slot as u32 + 1, f64::INFINITY);
         next.clear();
@@ -117,13 +124,14 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
             let drifted: [f64; D] = std::array::from_fn(|at| dot(&stage.step[at], &label.states));
             let so_far = label.cost + dot(&stage.cost, &label.states);
             'choices: for (combination, (choice, digits)) in choices.iter().zip(&stages.combinations).enumerate() {
-                let (mut cost, mut rest, mut phases, mut changes) = (so_far + choice.cost, 0.0, label.phases, label.changes);
+                let (mut cost, mut rest, mut phases, mut counts, mut changes) = (so_far + choice.cost, 0.0, label.phases, label.counts, label.changes);
                 for (at, outlook) in outlooks.iter().enumerate() {
                     let (phase, is_change, price) = outlook.automaton.step(phases[at], digits[at] as usize);
-                    if phase == BARRED {
+                    let Some(count) = outlook.tally.next(counts[at], digits[at] as usize).filter(|_| phase != BARRED) else {
                         continue 'choices;
-                    }
-                    (phases[at], cost, rest) = (phase, cost + price, rest + rests[at][phase as usize]);
+                    };
+                    (phases[at], counts[at], cost) = (phase, count, cost + price);
+                    rest += rests[at][phase as usize * outlook.tally.counts + count as usize];
                     changes += u16::from(is_change && is_capped);
                 }
                 let states: [f64; D] = std::array::from_fn(|at| drifted[at] + choice.effect[at]);
@@ -133,7 +141,7 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                     let total = other_changes + f64::from(changes);
                     promise += toll * f64::from(changes) + if part.charge == Charge::Exact { point.merit.rows[cap].penalty(total) } else { 0.0 };
                 }
-                let child = Label { states, cost, promise, phases, parent: parent as u32, combination: combination as u16, changes };
+                let child = Label { states, cost, promise, phases, counts, parent: parent as u32, combination: combination as u16, changes };
                 work += 1;
                 if parent == 0 && own == Some(combination) {
                     next[0] = child;
@@ -143,7 +151,8 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                     continue;
                 }
                 best = if promise < best { promise } else { best };
-                let mut key = phases.iter().fold(u64::from(changes), |key, &phase| key.rotate_left(16) ^ u64::from(phase)).wrapping_mul(MIX);
+                let packed = |parts: [u16; MOST_SWITCHES]| parts.iter().fold(0, |key: u64, &part| key << 16 | u64::from(part));
+                let mut key = ((packed(phases).wrapping_mul(MIX).rotate_left(29) ^ packed(counts)).wrapping_add(u64::from(changes) << 8)).wrapping_mul(MIX);
                 for at in 0..D {
                     key = (key.rotate_left(29) ^ (states[at] * per_grain[at] + shift + 1e9) as i64 as u64).wrapping_mul(MIX);
                 }
@@ -161,6 +170,9 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                     next.push(child);
                 }
             }
+        }
+        if next.is_empty() {
+            return Response { digits: None, work };
         }
         let mut worst = best + margin;
         if next.len() > width {

@@ -1,7 +1,16 @@
 //! Lowers the cost of a valid plan by moves in windows. Each kind of move gets work in proportion to what it has gained.
 
+use super::super::random::Random;
 use super::merit::Charge;
 use super::moves::Search;
+use super::point::Point;
+use crate::solve::threads::Crew;
+use crate::system::Digit;
+
+/// The two searches compare notes after about this much work, and the second number for each column.
+const SPELL: [usize; 2] = [30_000, 2];
+/// The work of a move beside its beams.
+const OVERHEAD: usize = 100;
 
 #[derive(Clone, Copy, Debug)]
 enum Move {
@@ -11,41 +20,121 @@ enum Move {
     Push,
 }
 
+/// How a kind of move in windows of some length has done.
+#[derive(Debug)]
+struct Record {
+    kind: (Move, usize),
+    tries: usize,
+    work: usize,
+    /// Its work, counted the less the more it gains. The kind with the least comes next.
+    debt: f64,
+    /// Gain and work, both fading.
+    recent: [f64; 2],
+}
+
+/// A move that was kept: the new digits of some switches, and what it was allowed to lose.
+struct Change {
+    switches: Vec<usize>,
+    first: usize,
+    digits: Vec<Vec<Digit>>,
+    slack: f64,
+}
+
+/// When to stop.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub budget: usize,
+    /// So much work must gain `gain`.
+    pub patience: usize,
+    pub gain: f64,
+    pub goal: f64,
+    /// For this much work, moves may raise the cost, by ever less (simulated annealing).
+    pub warm: usize,
+}
+
 impl Search<'_> {
-    /// Stops at `goal`, after `budget`, or when the last `patience` of work has gained less than `gain`.
-    pub fn improve(&mut self, budget: usize, patience: usize, [goal, gain]: [f64; 2]) {
-        let count = self.movable.len();
-        let mut moves = vec![(Move::Team(1), 96), (Move::Team(1), usize::MAX)];
-        moves.extend([(Move::Team(2), 24), (Move::Team(2), 96), (Move::Push, 24), (Move::Push, 96)].into_iter().filter(|_| count > 1));
-        moves.extend([(Move::Team(3), 48), (Move::Team(4), 32)].into_iter().filter(|_| count > 2));
-        moves.extend([(Move::Team(4), usize::MAX)].into_iter().filter(|_| count <= 4));
-        let mask = 65535.0 as usize; let mut i = 0; moves.retain(|_| { i += 1; mask >> (i - 1) & 1 == 1 });
-        // For each: its work, and its recent gain and work.
-        let mut records = vec![(0usize, 0.0, 1.0); moves.len()];
-        let mut totals = vec![(0, 0, 0.0); moves.len()];
-        let (limit, mut mark, mut refreshed) = (self.point.work + budget, (self.point.work, self.point.score.total()), self.point.work);
-        while count > 0 && self.point.work < limit.min(mark.0 + patience) && (self.point.score.breaches > 0 || self.point.score.cost > goal) && !(self.is_stopped)() {
-            let mean = records.iter().map(|record| record.1 / record.2).sum::<f64>() / records.len() as f64 + f64::MIN_POSITIVE;
-            let Some(at) = (0..moves.len()).min_by_key(|&at| records[at].0) else { break };
-            let (before, work) = (self.point.score, self.point.work);
-            self.try_move(moves[at].0, moves[at].1);
-            let is_kept = self.point.score.beats(&before, -1e-9 * self.point.merit.price);
-            if is_kept { self.point.keep() } else { self.point.undo() }
-            let (spent, gained) = ((self.point.work - work + 100) as f64, (before.cost - self.point.score.cost).max(0.0));
-            self.point.work += 100;
-            let (record, memory) = (&mut records[at], (-spent / (0.1 * patience as f64)).exp());
-            *record = (record.0, record.1 * memory + gained, record.2 * memory + spent);
-            record.0 += (spent / (0.3 + (record.1 / record.2 / mean).min(5.0))) as usize;
-            totals[at] = (totals[at].0 + 1, totals[at].1 + spent as usize, totals[at].2 + gained);
-            if self.point.score.total() < mark.1 - gain {
-                mark = (self.point.work, self.point.score.total());
+    /// Two searches go side by side, whatever the number of threads. The first takes over what the second finds.
+    pub fn improve(&mut self, crew: Crew, Effort { budget, patience, gain, goal, warm }: Effort) {
+        let mut records = self.records();
+        let (began, mut twin, mut seeds) = (self.point.work, self.point.clone(), Random(self.random.below(usize::MAX) as u64));
+        let (mut mark, mut refreshed, mut best) = ((began + warm, self.point.score.total()), began, None);
+        let is_open = |point: &Point| point.score.breaches > 0 || point.score.cost > goal;
+        while self.point.work < (began + budget).min(mark.0 + patience) && is_open(&self.point) && !(self.is_stopped)() {
+            let mean = records.iter().map(|record| record.recent[0] / record.recent[1]).sum::<f64>() / records.len() as f64;
+            let Some(record) = records.iter_mut().min_by(|a, b| a.debt.total_cmp(&b.debt)) else { break };
+            let spell = SPELL[0].max(SPELL[1] * self.point.values.len());
+            let (kind, tries, work) = (record.kind, (spell * record.tries / record.work.max(1)).max(1), self.point.work);
+            let heat = 0.1 * self.point.merit.price * (1.0 - (work - began) as f64 / warm.max(1) as f64).max(0.0);
+            if heat > 0.0 && best.as_ref().is_none_or(|(score, _)| self.point.score.beats(score, 0.0)) {
+                best = Some((self.point.score, self.point.values.clone()));
             }
-            if self.point.work > refreshed + 50 * self.point.values.len() {
+
+            twin.follow(&self.point);
+            let (prices, movable, random) = (self.prices, self.movable.clone(), Random(seeds.below(usize::MAX) as u64));
+            let second = move || {
+                let mut search = Search { point: twin, prices, random, movable, is_rough: false, is_stopped: &|| false };
+                (search.spell(kind, tries, heat), search.point)
+            };
+            let ((_, own_gain), ((changes, other_gain), other)) = crew.join(|| self.spell(kind, tries, heat), second);
+            changes.iter().for_each(|change| self.adopt(change));
+            (self.point.work, twin) = (self.point.work + other.work - work, other);
+
+            let spent = self.point.work - work;
+            let memory = (-(spent as f64) / (0.1 * patience as f64)).exp();
+            record.recent = [record.recent[0] * memory + own_gain + other_gain, record.recent[1] * memory + spent as f64];
+            record.debt += spent as f64 / (0.3 + (record.recent[0] / record.recent[1] / (mean + f64::MIN_POSITIVE)).min(5.0));
+            (record.tries, record.work) = (record.tries + 2 * tries, record.work + spent);
+            if self.point.score.total() < mark.1 - gain || heat > 0.0 {
+                mark = (mark.0.max(self.point.work), self.point.score.total());
+            }
+            if self.point.work > refreshed + 100 * self.point.values.len() {
                 self.point.refresh();
                 refreshed = self.point.work;
             }
         }
-        self.point.refresh();
+        if let Some((_, values)) = best.filter(|(score, _)| score.beats(&self.point.score, 0.0)) {
+            self.point.values = values;
+        }
+        self.point.reset();
+    }
+
+    /// The kinds of move that suit the number of switches.
+    fn records(&self) -> Vec<Record> {
+        let count = self.movable.len();
+        let mut kinds = vec![(Move::Team(1), 96), (Move::Team(1), usize::MAX)];
+        kinds.extend([(Move::Team(2), 24), (Move::Team(2), 96), (Move::Push, 24), (Move::Push, 96)].into_iter().filter(|_| count > 1));
+        kinds.extend([(Move::Team(3), 48), (Move::Team(4), 32)].into_iter().filter(|_| count > 2));
+        kinds.extend([(Move::Team(4), usize::MAX)].into_iter().filter(|_| (2..=4).contains(&count)));
+        kinds.into_iter().map(|kind| Record { kind, tries: 0, work: 0, debt: 0.0, recent: [0.0, 1.0] }).collect()
+    }
+
+    /// Some moves of one kind. Returns those that were kept, and what the better ones gained.
+    fn spell(&mut self, (kind, length): (Move, usize), tries: usize, heat: f64) -> (Vec<Change>, f64) {
+        let (mut changes, mut gained) = (Vec::new(), 0.0);
+        for _ in 0..tries {
+            let (before, slack) = (self.point.score, 1e-9 * self.point.merit.price - heat * (1.0 - self.random.share()).ln());
+            self.try_move(kind, length);
+            self.point.work += OVERHEAD;
+            if self.point.score.beats(&before, -slack) {
+                gained += (before.cost - self.point.score.cost).max(0.0);
+                changes.extend(self.point.changed().map(|(switches, slots)| {
+                    let digits = switches.iter().map(|&switch| self.point.lanes[switch].digits[slots.clone()].to_vec()).collect();
+                    Change { switches, first: slots.start, digits, slack }
+                }));
+                self.point.keep();
+            } else {
+                self.point.undo();
+            }
+        }
+        (changes, gained)
+    }
+
+    /// Makes the other search's move, unless this one's have got in its way.
+    fn adopt(&mut self, Change { switches, first, digits, slack }: &Change) {
+        let before = self.point.score;
+        self.point.assign(switches, *first, digits, None);
+        let keeps_rules = switches.iter().all(|&switch| self.point.lanes[switch].price.is_some());
+        if keeps_rules && self.point.score.beats(&before, -slack) { self.point.keep() } else { self.point.undo() }
     }
 
     fn try_move(&mut self, kind: Move, length: usize) {
@@ -75,19 +164,16 @@ impl Search<'_> {
         if !self.respond(&[first], window.clone(), Charge::Augmented(stiffness), width) {
             return;
         }
-        // The move followed only the switch's own states.
-        let digits = [self.point.lanes[first].digits[window.clone()].to_vec()];
-        self.point.undo();
-        self.point.assign(&[first], window.start, &digits, None);
         let window = window.start.saturating_sub(8)..(window.end + 8).min(self.slots());
         let mut moved = vec![first];
-        for _ in 0..5.0 as usize {
+        let depth = self.random.below(1.0 as usize);
+        for link in 0..5.0 as usize + 2 * depth {
             let broken: Vec<_> = self.point.touched.iter().copied().filter(|&breach| self.point.is_broken(breach)).collect();
             let Some(breach) = self.random.pick(&broken) else { break };
             let (helpers, slot) = (self.helpers(breach), self.point.slot_of(breach));
             let Some(&helper) = helpers.iter().find(|helper| !moved.contains(helper)).or(helpers.first()) else { break };
             moved.push(helper);
-            self.respond(&[helper], window.start..window.end.max((slot + 1).min(window.end + window.len())), Charge::Exact, width);
+            self.respond(&[helper], window.start..window.end.max((slot + 1).min(window.end + window.len())), if link < depth { Charge::Augmented(stiffness * 2.0.powi(link as i32 + 1)) } else { Charge::Exact }, width);
         }
         if !self.point.score.beats(&before, 0.0) && self.point.score.cost < before.cost + self.point.merit.price {
             self.respond(&[first], window, Charge::Exact, width);

@@ -18,6 +18,8 @@ pub struct Search<'a> {
     pub random: Random,
     /// The switches that may move.
     pub movable: Vec<usize>,
+    /// Whether a move follows only the switches' own states, and leaves the others to the next refresh.
+    pub is_rough: bool,
     pub is_stopped: &'a dyn Fn() -> bool,
 }
 
@@ -43,7 +45,7 @@ impl Search<'_> {
         // A wider beam can afford to tell more plans apart.
         let grain = (8.0 / width as f64).powf(1.0 / states.len().max(1) as f64).min(0.9) * (0.8 + 0.3 * self.random.share());
         states.iter_mut().for_each(|state| state.1 *= grain);
-        for &state in switches.iter().flat_map(|&switch| &structure.near[switch]).filter(|_| charge == Charge::Exact && 1.0 > 0.0) {
+        for &state in switches.iter().flat_map(|&switch| &structure.near[switch]).filter(|_| charge == Charge::Exact) {
             states.extend(states.iter().all(|known| known.0 != state).then_some((state, f64::INFINITY)));
         }
         states.truncate(MOST_STATES);
@@ -52,7 +54,7 @@ impl Search<'_> {
         self.point.work += response.work;
         let Some(digits) = response.digits else { return false };
         let followed: Vec<usize> = part.states.iter().map(|state| state.0).collect();
-        self.point.assign(switches, part.window.start, &digits, (charge != Charge::Exact && 1.0 > 0.0).then_some(&followed));
+        self.point.assign(switches, part.window.start, &digits, self.is_rough.then_some(&followed));
         true
     }
 

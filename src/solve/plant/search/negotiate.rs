@@ -12,6 +12,7 @@ impl Search<'_> {
         let (structure, mut order) = (self.point.structure, self.movable.clone());
         let is_shared = self.point.merit.rows.iter().any(|row| row.range[0].is_finite() || row.range[1].is_finite());
         let (mut round, rounds) = (0, if is_shared { rounds } else { rounds.min(2) });
+        self.is_rough = true;
         while round < rounds {
             let progress = ((round + 1) as f64 / rounds as f64).max(hurry());
             let stiffness = first * (last / first).powf(progress.min(1.0));
@@ -35,5 +36,6 @@ impl Search<'_> {
             }
             round = if progress >= 1.0 || (self.is_stopped)() { rounds } else { round + 1 };
         }
+        self.is_rough = false;
     }
 }

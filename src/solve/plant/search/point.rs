@@ -51,6 +51,7 @@ pub struct Lane {
     pub price: Option<(usize, f64)>,
 }
 
+#[derive(Clone)]
 pub struct Point<'a> {
     pub structure: &'a Structure<'a>,
     pub merit: Merit,
@@ -158,6 +159,31 @@ impl<'a> Point<'a> {
             Breach::Row(row) => self.merit.rows[row].weight *= factor,
             Breach::Column(column) => self.merit.weights[column] = (self.merit.weights[column] * factor as f32).min(1e30),
         }
+    }
+
+    /// Goes to where another point with the same merit stands.
+    pub fn follow(&mut self, other: &Self) {
+        self.values.clone_from(&other.values);
+        self.activities.clone_from(&other.activities);
+        for (lane, other) in self.lanes.iter_mut().zip(&other.lanes) {
+            lane.digits.clone_from(&other.digits);
+            lane.price = other.price;
+        }
+        (self.score, self.work) = (other.score, other.work);
+        self.keep();
+    }
+
+    /// The switches that have been assigned since the last `keep`, and the slots within which that changed something.
+    pub fn changed(&self) -> Option<(Vec<usize>, std::ops::Range<usize>)> {
+        let differing = self.old_lanes.iter().flat_map(|(switch, old)| {
+            let pairs = old.digits.iter().zip(&self.lanes[*switch].digits);
+            pairs.enumerate().filter(|(_, (old, new))| old != new).map(|entry| entry.0)
+        });
+        let slots = differing.map(|slot| slot..slot + 1).reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))?;
+        let mut switches: Vec<usize> = self.old_lanes.iter().map(|lane| lane.0).collect();
+        switches.sort_unstable();
+        switches.dedup();
+        Some((switches, slots))
     }
 
     pub fn keep(&mut self) {

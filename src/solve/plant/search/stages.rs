@@ -93,7 +93,7 @@ impl<const D: usize> Stages<D> {
             places.push((place, combinations.iter().map(|digits| f64::from(own.iter().all(|&factor| is_set(digits, factor)))).collect(), held));
         }
         let outside = if part.charge == Charge::Exact { &structure.whole_costs } else { &prices.costates };
-        let end = (part.window.end + TAIL).min(plant.slots());
+        let end = (part.window.end + if states.is_empty() { 0 } else { TAIL }).min(plant.slots());
         let per_scale = std::array::from_fn(|at| states.get(at).map_or(0.0, |state| 1.0 / program.scale[state.0]));
         let (stages, choices) = (Vec::with_capacity(end - part.window.start), Vec::with_capacity(part.window.len() * count));
         let mut this = Self { stages, combinations, choices, per_scale, final_costate: [0.0; D], rows: Vec::new(), activities: Vec::new(), charge: part.charge };

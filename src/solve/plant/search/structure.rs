@@ -1,8 +1,7 @@
 //! Which switches move which states, and which meet in a row.
 
-use std::sync::Arc;
-
-use super::super::build::automaton::{Automaton, Seam};
+use super::super::build::automaton::{Automaton, Seam, Tally};
+use super::super::build::total::tally;
 use super::super::build::plant::{Origin, Plant, Switch};
 use super::super::lp::sparse::Matrix;
 
@@ -16,7 +15,10 @@ pub struct Structure<'a> {
     pub plant: &'a Plant,
     /// The plant's rows, by column.
     pub columns: Matrix,
-    pub automata: Vec<Arc<Automaton>>,
+    pub automata: Vec<Automaton>,
+    pub tallies: Vec<Tally>,
+    /// For each state, whether a tally stands for it.
+    pub is_tallied: Vec<bool>,
     /// For each switch: states with how far one slot moves them, the most moved first.
     pub owned: Vec<Vec<(usize, f64)>>,
     pub near: Vec<Vec<usize>>,
@@ -49,7 +51,7 @@ impl<'a> Structure<'a> {
                 moves[switch].push((state, peak, if at_once > 0.5 * peak && share > DIRECT * DIRECT { share + OWNED } else { share }));
             }
         }
-        let (mut owned, mut near, mut owners) = (Vec::new(), Vec::new(), vec![Vec::new(); layout.states]);
+        let (mut owned, mut near, mut owners) = (Vec::<Vec<_>>::new(), Vec::new(), vec![Vec::new(); layout.states]);
         for (switch, mut moves) in moves.into_iter().enumerate() {
             moves.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
             moves.dedup_by(|later, earlier| {
@@ -64,9 +66,19 @@ impl<'a> Structure<'a> {
         }
         let automaton = |switch: &Switch| {
             let seam = if plant.is_ring { Seam::Closed(switch.digit(plant.block(values, plant.slots() - 1)) as usize) } else { Seam::Start };
-            Automaton::new(&switch.rules, seam, plant.slots()).map(Arc::new)
+            Automaton::new(&switch.rules, seam, plant.slots())
         };
-        let automata = plant.switches.iter().map(automaton).collect::<Option<_>>()?;
+        let automata: Vec<Automaton> = plant.switches.iter().map(automaton).collect::<Option<_>>()?;
+        let (mut tallies, mut is_tallied) = (Vec::new(), vec![false; layout.states]);
+        for (switch, automaton) in automata.iter().enumerate() {
+            let is_met = |found: &(usize, Tally)| automaton.cheapest(&found.1, &vec![0.0; plant.slots() * automaton.values], 0.0).0.is_finite();
+            let found = tally(plant, switch, automaton, 1.0).filter(is_met);
+            if let Some((state, _)) = found {
+                is_tallied[state] = true;
+                owned[switch].retain(|own: &(usize, f64)| own.0 != state);
+            }
+            tallies.push(found.map_or_else(|| Tally::none(automaton.values), |found| found.1));
+        }
         let (columns, mut whole_costs) = (program.matrix.transposed(program.columns.len()), program.cost.clone());
         plant.pull_back(&mut whole_costs);
         let mut is_gate = vec![false; plant.switches.len()];
@@ -78,7 +90,7 @@ impl<'a> Structure<'a> {
                 is_gate[first] |= switches.all(|&other| other == first);
             }
         }
-        Some(Self { plant, columns, automata, owned, near, owners, holders, is_gate, whole_costs })
+        Some(Self { plant, columns, automata, tallies, is_tallied, owned, near, owners, holders, is_gate, whole_costs })
     }
 
     /// The switches that can change a column.
