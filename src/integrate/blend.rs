@@ -8,7 +8,7 @@ use crate::system::{At, Dynamics, Integrator, Mode, Sparse};
 /// A state with some entries replaced.
 pub type Point = SmallVec<[f64; 16]>;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Blend {
     pub start: f64,
     pub end: f64,

@@ -65,21 +65,21 @@ impl Sensitivity {
     /// Writes the derivatives of `f` and `L` at a stage, where the true states and free values have those in `point`.
     #[inline(always)]
     pub fn slope(&self, field: Field, tangent: &Tangent, place: f64, point: &mut [f64], out: &mut [f64]) {
-        let (stride, used, blend) = (self.stride, self.columns, field.blend);
+        // Whole registers, since the columns past those in use hold zeros.
+        let (stride, used, blend) = (self.stride, self.columns.next_multiple_of(LANES), field.blend);
         let entries = field.dynamics.jacobian_entries(Sparse::Rates);
-        out.chunks_exact_mut(stride).for_each(|row| row[..used].fill(0.0));
-        let mut apply = |term: usize, weight: f64, jacobian: &[f64]| {
+        out.fill(0.0);
+        for (term, weight, jacobian) in tangent.by_line(field) {
             self.place(field, term, place, point);
             for (&(row, column), &entry) in entries.iter().zip(jacobian) {
                 if self.is_moving || (column as usize) < field.states {
                     let (to, from) = (row as usize * stride, column as usize * stride);
-                    add_scaled(&mut out[to..][..used], weight * entry, &point[from..][..used]);
+                    let sources = point[from..][..used].as_chunks::<LANES>().0;
+                    for (sums, source) in out[to..][..used].as_chunks_mut::<LANES>().0.iter_mut().zip(sources) {
+                        *sums = std::array::from_fn(|lane| sums[lane] + weight * entry * source[lane]);
+                    }
                 }
             }
-        };
-        match blend.has_own_inputs() {
-            true => (0..blend.terms.len()).for_each(|term| apply(term, blend.terms[term].1, tangent.term(term).1)),
-            false => apply(0, 1.0, tangent.mean().1),
         }
         for (term, column) in (1..blend.terms.len()).zip(self.weights..) {
             for (row, (own, first)) in tangent.term(term).0.iter().zip(tangent.term(0).0).enumerate() {

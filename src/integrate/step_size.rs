@@ -10,7 +10,7 @@ use super::stepper::Stepper;
 use super::trajectory::Trajectory;
 use crate::limits;
 use crate::system::numeric::{dot, locate};
-use crate::system::{At, Integrator, Mode, Sparse, Timeline};
+use crate::system::{At, Coupling, Integrator, Mode, Sparse, Timeline};
 
 /// Accuracy alone shortens no step below the horizon over this.
 const FINEST: f64 = 2e5;
@@ -165,7 +165,7 @@ impl Mesh {
         for (first, lengths) in (0..)
             .step_by(part)
             .zip(lengths.chunks_mut(part))
-            .filter(|_| accuracy.state <= TRANSIENTS.0 && trajectory.cost.is_finite())
+            .filter(|_| (accuracy.state <= TRANSIENTS.0 || accuracy.cost.is_some()) && trajectory.cost.is_finite())
         {
             let point = trajectory.nearest(self.times[first]).min(trajectory.steps() - 1);
             for kick in kicks(ode, trajectory.state(point)).into_iter().filter(|_| !(ode.is_stopped)()) {
@@ -218,6 +218,20 @@ impl Mesh {
     }
 }
 
+/// In a linear system, errors in the states that no cost or requirement reads do not spread to the steps' accuracy. They
+/// cancel on their way to those that are read, as along a chain of lags.
+fn watched(ode: &Ode) -> Vec<bool> {
+    let (states, mut is_read) = (ode.problem.true_states(), vec![true; ode.width()]);
+    if ode.dynamics.coupling() == Coupling::Fixed {
+        is_read[..states].fill(false);
+        let cost = ode.dynamics.jacobian_entries(Sparse::Rates).iter().filter(|entry| entry.0 as usize == ode.problem.states());
+        let others = [Sparse::Path, Sparse::End].into_iter().flat_map(|function| ode.dynamics.jacobian_entries(function));
+        let read = cost.chain(others).map(|entry| entry.1 as usize).chain(ode.problem.periodic().iter().copied());
+        read.for_each(|state| is_read[state] = true);
+    }
+    is_read
+}
+
 /// Tries a few modes at a state, to see how long a step may be there.
 struct Probe<'a> {
     ode: &'a Ode<'a>,
@@ -226,6 +240,8 @@ struct Probe<'a> {
     rows: [Vec<f64>; 2],
     /// For each mode, the direction that has grown fastest so far.
     directions: Vec<Vec<f64>>,
+    /// For each entry of the extended state, whether its error counts by itself, and not only through the costate.
+    is_watched: Vec<bool>,
 }
 
 impl<'a> Probe<'a> {
@@ -237,6 +253,7 @@ impl<'a> Probe<'a> {
         Self {
             ode,
             directions: vec![direction; modes.len()],
+            is_watched: watched(ode),
             modes,
             stepper: ode.stepper(),
             rows: std::array::from_fn(|_| vec![0.0; 3 * (states + 1)]),
@@ -281,14 +298,19 @@ impl<'a> Probe<'a> {
                 self.stepper.state(ode.dynamics, mode, ode.integrator, times, rows);
             }
             let (whole, halves) = (&self.rows[0][width..2 * width], &self.rows[1][2 * width..]);
-            let mut weighted = 0.0;
+            let (mut weighted, mut unwatched) = (0.0, 0.0);
             for place in 0..width {
                 let (error, moved) =
                     ((whole[place] - halves[place]).abs(), (halves[place] - self.rows[1][place]).abs());
-                worst = worst.max(error / (relative * (scales[place] + moved)));
-                weighted += cost.map_or(0.0, |(_, costate)| error * costate[place].abs());
+                let weight = cost.map_or(0.0, |(_, costate)| costate[place]);
+                if self.is_watched[place] {
+                    worst = worst.max(error / (relative * (scales[place] + moved)));
+                    weighted += error * weight.abs();
+                } else {
+                    unwatched += (whole[place] - halves[place]) * weight;
+                }
             }
-            worst = worst.max(cost.map_or(0.0, |(allowed, _)| weighted / allowed));
+            worst = worst.max(cost.map_or(0.0, |(allowed, _)| (weighted + unwatched.abs()) / allowed));
         }
         worst
     }

@@ -256,7 +256,7 @@ fn a_printed_formula_parses_back_to_the_same_values() {
             roots.extend(graph.state_gradient(&[(Id::ONE, rate)]).into_iter().map(|(_, slope)| slope));
         }
         let printer = Printer::new(&graph, &checked.names, Notation::Plain, &roots, &[]);
-        let mut text = format!("{DECLARATIONS}mode one; mode two; x' = 0; cost 0\n");
+        let mut text = format!("{DECLARATIONS}param now = 0; mode one; mode two; x' = 0; cost 0\n");
         printer.definitions().for_each(|(name, formula)| writeln!(text, "let {name} = {formula}").unwrap());
         let formulas: Vec<String> = roots.iter().map(|&root| printer.formula(root)).collect();
         writeln!(text, "let printed = [{}]", formulas.join(",\n")).unwrap();

@@ -91,7 +91,6 @@ pub fn assemble(
         equations,
         variants,
         lets,
-        conditions,
         fixed,
         problem,
         solver,

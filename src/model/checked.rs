@@ -18,8 +18,6 @@ pub struct Checked {
     pub variants: Vec<Variant>,
     /// Each entry of each `let`, for all modes at once. It is NaN in a mode that does not define it.
     pub lets: Vec<(String, Id)>,
-    /// One for each of the problem's restrictions.
-    pub conditions: Vec<Condition>,
     /// The free values that `--set` has made constants.
     pub fixed: Vec<(String, f64)>,
     pub problem: Problem,

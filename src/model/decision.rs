@@ -114,7 +114,6 @@ impl<'a> Expander<'a> {
                     span: written.name.span,
                     lower: constant(low, f64::NEG_INFINITY),
                     upper: constant(high, f64::INFINITY),
-                    is_hinted: hint.is_some(),
                 });
             }
         }

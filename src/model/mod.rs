@@ -42,7 +42,7 @@ mod value;
 pub use crate::input::Data;
 #[cfg(test)]
 pub use call::built_in;
-pub use checked::{Checked, Condition, Equations, Row, SolverBlock, Variant};
+pub use checked::{Checked, Equations, Variant};
 pub use now::Now;
 pub use parsed::{Parsed, STACK_BYTES, survey, with_deep_stack};
 pub use survey::Survey;

@@ -102,6 +102,8 @@ pub struct Goal {
     pub patience: usize,
     /// Even then, go on until the constraints are met.
     pub must_mend: bool,
+    /// Stop at a feasible point that costs no more than this.
+    pub enough: f64,
     /// A guess at the first step's gain, if the start is known to be near.
     pub expected: Option<f64>,
     pub iterations: usize,
@@ -109,7 +111,7 @@ pub struct Goal {
 
 impl Goal {
     pub fn new(tolerance: f64, relative: f64, iterations: usize) -> Self {
-        Self { tolerance, relative, cutoff: f64::INFINITY, patience: 0, must_mend: true, expected: None, iterations }
+        Self { tolerance, relative, cutoff: f64::INFINITY, patience: 0, must_mend: true, enough: f64::NEG_INFINITY, expected: None, iterations }
     }
 }
 
@@ -220,7 +222,8 @@ impl Sqp {
             let understates = was_damped || step.share < 1.0 || self.solution.was_convexified;
             let to_come = step.promised.abs() * if understates { UNDERSTATEMENT } else { 1.0 };
             let may_stop = ending.iterations > goal.patience && (!goal.must_mend || program.merit().is_feasible());
-            if may_stop && program.merit().cost - to_come > goal.cutoff {
+            let is_enough = program.merit().is_feasible() && program.merit().cost <= goal.enough;
+            if is_enough || may_stop && program.merit().cost - to_come > goal.cutoff {
                 break;
             }
         }

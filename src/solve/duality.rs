@@ -11,7 +11,7 @@ use super::transcribe::{Iterate, Timing, Transcription, stage_at};
 use crate::system::linear::{Cost, Linear, Sum};
 use crate::system::{At, Sparse};
 
-/// The Hamiltonian is read in this many parts of each stage.
+/// The Hamiltonian is read in about this many parts of each stage, and in at least two.
 const PARTS: usize = 4;
 /// The gain counts this many times, for what it does between the readings.
 const CAUTION: f64 = 1.5;
@@ -47,7 +47,8 @@ fn is_convex(linear: &Linear, states: usize) -> bool {
 
 /// The same shares on shorter stages, with the constraints' prices and no costates from the optimiser.
 fn finer<'a>(task: &Task<'a>, Relaxation { iterate, mesh, scaling, .. }: &'a Relaxation) -> Transcription<'a> {
-    let stages = iterate.stages.iter().flat_map(|stage| stage.split(task.problem, PARTS)).collect();
+    let parts = (PARTS * iterate.stages.len()).div_ceil(iterate.trajectory.steps()).max(2);
+    let stages = iterate.stages.iter().flat_map(|stage| stage.split(task.problem, parts)).collect();
     let iterate = Iterate::new(iterate.start.clone(), iterate.schedule.clone(), stages, iterate.multipliers.prices());
     Transcription::new(task.ode, Cow::Borrowed(mesh), Some(scaling), iterate, Timing::new(0))
 }

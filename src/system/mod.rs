@@ -13,7 +13,7 @@ mod problem;
 mod schedule;
 mod simulation;
 
-pub use check::{Breach, Finding, RuleReport, check_rules, switching_cost};
+pub use check::{Breach, Finding, check_rules, switching_cost};
 pub use dynamics::{At, Coupling, Dynamics, Entries, Sided, Sparse};
 pub use integrator::{Integrator, STAGES};
 pub use mode::{Digit, Mode};

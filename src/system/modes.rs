@@ -260,10 +260,6 @@ impl Modes {
         digits(self) == digits(other) && self.groups.iter().zip(&other.groups).all(is_alike)
     }
 
-    pub fn is_ever_allowed(&self, mode: Mode) -> bool {
-        (0..self.groups.len()).all(|group| self.option_of(group, mode).is_some())
-    }
-
     /// The mode with each group's first option.
     pub fn first_allowed(&self) -> Mode {
         let groups = (0..self.groups.len()).filter(|&group| !self.groups[group].options.is_empty());

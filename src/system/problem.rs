@@ -44,8 +44,6 @@ pub struct Decision {
     /// Infinite where there is no bound, or where it is not constant and so is a path requirement.
     pub lower: f64,
     pub upper: f64,
-    /// Whether its first guess is the user's `near`.
-    pub is_hinted: bool,
 }
 
 /// Some states end where they began, and the schedule is a ring.

@@ -72,7 +72,7 @@ fn a_flag_out_of_range_is_wrong_usage_and_gives_the_range() {
 #[test]
 fn an_infeasible_result_holds_the_least_violating_schedule() {
     let folder = Folder::with_model(&format!("{TANK}final require x >= 2"));
-    folder.msd("run model.msd").exits(3).prints("No valid schedule was found");
+    folder.msd("run model.msd").exits(3).prints("No valid schedule exists: that is proved");
     let result = folder.msd("run model.msd --json").exits(3).json();
     assert_eq!(result["valid"], false);
     assert_close(number(&result["violation"]), 1.0 + (-4f64).exp(), 1e-5);

@@ -42,7 +42,8 @@ fn the_gap_is_worded_with_care() {
     let run = |extra: &str, flags: &str| {
         Folder::with_model(&format!("{TANK}{extra}")).msd(&format!("run model.msd {flags}")).exits(0)
     };
-    run("", "").prints("within the 0.1% asked for").prints("a lower bound only where the relaxed optimum is global");
+    run("", "").prints("within the 0.1% asked for").prints("No valid schedule can cost less than 0.0482");
+    run("final cost 0.01 * sin(x)", "").prints("a lower bound only where the relaxed optimum is global");
     let ruled =
         run("max_switches 1", "").prints("the switching rules cost at most").prints("drops the switching rules");
     assert!(!ruled.stdout.contains("not reached"), "no schedule could reach it");

@@ -73,7 +73,8 @@ fn a_weak_heater_is_infeasible_and_the_diagnostic_says_when_and_by_how_much() {
     assert!(!solution.is_valid());
     // Heating all the time breaks the bound least: the room falls as 15 + 5 exp(-t / 2).
     close("the last temperature", solution.final_state()[0], 15.0 + 5.0 * (-3.0f64).exp(), 1e-5).unwrap();
-    let broken = solution.diagnostics().iter().find(|found| found.code() == "requirement-broken").unwrap();
+    let [proof, broken] = solution.diagnostics() else { panic!("{:?}", solution.diagnostics()) };
+    assert!(proof.message().contains("proved") && broken.code() == "requirement-broken", "{proof}\n{broken}");
     assert_eq!(broken.position().map(|(line, _)| line), Some(4));
     assert!(broken.message().contains("2.751") && broken.message().contains("t = 6"), "{broken}");
 }

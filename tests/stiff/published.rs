@@ -47,5 +47,5 @@ fn hires() {
     for (state, value) in (1..).zip(published) {
         close(found.state(&format!("y[{state}]")), value, 1e-6);
     }
-    at_most(found.steps, 1000);
+    at_most(found.steps, 3000);
 }

@@ -19,7 +19,7 @@ pub struct Derivative {
     /// Each stage's own, where the coupling varies.
     matrices: [Matrix; STAGES],
     /// What a change in each stage's `length * (f, L)` does to `costate . step`.
-    adjoints: [Vec<f64>; STAGES],
+    pub adjoints: [Vec<f64>; STAGES],
     /// The sensitivities at each stage.
     points: [Vec<f64>; STAGES],
     weights: Vec<f64>,
@@ -30,9 +30,9 @@ fn factors<'a>(stages: &'a Stages, own: &'a Matrix) -> &'a Factors<f64> {
 }
 
 impl Derivative {
-    /// Finds the tangents and the adjoints of a step that has been solved. False if a stage's matrix is singular.
+    /// Finds the tangents of a step that has been solved, and for a costate its adjoints. False if a stage's matrix is singular.
     #[inline(always)]
-    pub fn linearise(&mut self, field: Field, stages: &Stages, [from, to]: [f64; 2], costate: &[f64]) -> bool {
+    pub fn linearise(&mut self, field: Field, stages: &Stages, [from, to]: [f64; 2], costate: Option<&[f64]>) -> bool {
         let (tableau, family, size) = (stages.tableau, &*stages.family, stages.family.pattern.size);
         let first_cost = family.entries.partition_point(|entry| (entry.0 as usize) < field.states);
         for stage in (0..STAGES).rev() {
@@ -42,6 +42,7 @@ impl Derivative {
             if family.coupling == Coupling::Varying && !self.matrices[stage].factor(family, stages.shift, jacobian) {
                 return false;
             }
+            let Some(costate) = costate else { continue };
             let (own, later) = self.adjoints.split_at_mut(stage + 1);
             let (own, share) = (&mut own[stage], tableau.shares[stage] * costate[field.states]);
             zeroed(own, costate.len());

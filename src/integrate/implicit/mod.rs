@@ -4,6 +4,7 @@ mod derivative;
 mod factors;
 mod fill;
 mod matrix;
+mod memory;
 mod pattern;
 mod stages;
 mod steps;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::matrix::{Family, Matrix};
+use super::memory::Solved;
 use super::tableau::{ACCURATE, CAUTIOUS, STAGES, Tableau};
 use crate::integrate::blend::Field;
 use crate::system::numeric::{add_scaled, dot};
@@ -72,11 +73,27 @@ impl Stages {
     /// False if neither method finds its stages.
     #[inline]
     pub fn solve(&mut self, field: Field, ends: [f64; 2], state: &[f64]) -> bool {
-        let (length, half) = ((ends[1] - ends[0]).max(SHORTEST), 1 << (DROPPED_BITS - 1));
-        self.length = f64::from_bits((length.to_bits() + half) >> DROPPED_BITS << DROPPED_BITS);
         self.points[0].copy_from_slice(state);
         state[..self.base.len()].iter().all(|entry| entry.is_finite())
             && (self.solve_with(&ACCURATE, field, ends, true) || self.solve_with(&CAUTIOUS, field, ends, false))
+    }
+
+    /// Takes up a step that has been solved before.
+    pub fn recall(&mut self, field: Field, ends: [f64; 2], solved: &Solved) -> bool {
+        self.points.clone_from(&solved.points);
+        self.begin(solved.tableau, field, ends)
+    }
+
+    /// False if a Jacobian that does not vary gives a singular matrix.
+    #[inline]
+    fn begin(&mut self, tableau: &'static Tableau, field: Field, [from, to]: [f64; 2]) -> bool {
+        let (length, half) = ((to - from).max(SHORTEST), 1 << (DROPPED_BITS - 1));
+        self.length = f64::from_bits((length.to_bits() + half) >> DROPPED_BITS << DROPPED_BITS);
+        (self.tableau, self.shift) = (tableau, 1.0 / (tableau.diagonal * self.length));
+        self.family.coupling == Coupling::Varying || {
+            self.hold_jacobian(field, At::within(from, to, 0.0));
+            self.matrix.factor(&self.family, self.shift, &self.jacobian)
+        }
     }
 
     #[inline]
@@ -87,15 +104,8 @@ impl Stages {
         [from, to]: [f64; 2],
         may_overshoot: bool,
     ) -> bool {
-        (self.tableau, self.shift) = (tableau, 1.0 / (tableau.diagonal * self.length));
         let coupling = self.family.coupling;
-        if coupling != Coupling::Varying {
-            self.hold_jacobian(field, At::within(from, to, 0.0));
-            if !self.matrix.factor(&self.family, self.shift, &self.jacobian) {
-                return false;
-            }
-        }
-        (0..STAGES).all(|stage| {
+        self.begin(tableau, field, [from, to]) && (0..STAGES).all(|stage| {
             let (at, start) = (At::within(from, to, tableau.places[stage]), &self.points[0]);
             // As rises from the start, so that a state at rest stays exactly where it is.
             for (entry, base) in self.base.iter_mut().enumerate() {
@@ -104,7 +114,7 @@ impl Stages {
             }
             match coupling {
                 Coupling::Varying => {
-                    (self.iterate(field, at, stage, false) || self.iterate(field, at, stage, true))
+                    self.solve_curved(field, at, stage)
                         && !(may_overshoot && self.has_overshot(field, At::within(from, to, 0.0), stage))
                 }
                 _ => self.solve_affine(field, at, stage),
@@ -177,6 +187,14 @@ impl Stages {
         true
     }
 
+    /// A stage has a second solution where a state runs away faster than the step, as at the unstable root of a reaction
+    /// that feeds itself. That one is taken only if no other is found.
+    fn solve_curved(&mut self, field: Field, at: At, stage: usize) -> bool {
+        let is_solved = self.iterate(field, at, stage, false);
+        let repels = self.family.diagonal.iter().any(|&(_, source)| self.jacobian[source] > self.shift);
+        is_solved && !repels || self.iterate(field, at, stage, true) || is_solved && self.iterate(field, at, stage, false)
+    }
+
     /// Newton's method. Whole steps cross a diode's kink at once, and damped ones keep an exponential in check.
     fn iterate(&mut self, field: Field, at: At, stage: usize, is_damped: bool) -> bool {
         self.guess(stage);
@@ -184,6 +202,10 @@ impl Stages {
         let mut before = f64::NAN;
         for iteration in 0..MOST_ITERATIONS {
             self.evaluate(field, at, stage + 1);
+            for &(_, source) in self.family.diagonal.iter().filter(|_| is_damped) {
+                // Growth faster than the step would turn Newton's step against the motion.
+                self.jacobian[source] = if self.jacobian[source] > self.shift { 0.0 } else { self.jacobian[source] };
+            }
             let is_kept = self.family.is_costly() && !is_damped && stage + iteration > 0 && !self.is_stale();
             if !is_kept && !self.matrix.factor(&self.family, self.shift, &self.jacobian) {
                 return false;

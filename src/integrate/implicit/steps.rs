@@ -4,6 +4,7 @@ use fearless_simd::{Level, dispatch};
 
 use super::derivative::Derivative;
 use super::matrix::Matrices;
+use super::memory::{Memory, Solved};
 use super::stages::Stages;
 use super::tableau::STAGES;
 use crate::integrate::blend::Field;
@@ -16,12 +17,14 @@ pub struct Implicit {
     level: Level,
     stages: Stages,
     derivative: Derivative,
+    /// Stays empty unless the factors are costly.
+    memory: Memory,
 }
 
 impl Implicit {
     pub fn new(matrices: &Matrices, dynamics: &dyn Dynamics, true_states: usize, states: usize) -> Self {
         let stages = Stages::new(matrices.family(dynamics, true_states), states);
-        Self { level: Level::new(), stages, derivative: Derivative::default() }
+        Self { level: Level::new(), stages, derivative: Derivative::default(), memory: Memory::default() }
     }
 
     /// Lets a small change in the true states decay for about a quarter of the last step.
@@ -31,7 +34,17 @@ impl Implicit {
     }
 
     fn linearise(&mut self, field: Field, Step { ends, state, costate }: Step) -> bool {
-        self.stages.solve(field, ends, state) && self.derivative.linearise(field, &self.stages, ends, costate)
+        let Some(solved) = self.memory.find(field.blend, ends, state) else {
+            return self.stages.solve(field, ends, state) && self.derivative.linearise(field, &self.stages, ends, Some(costate));
+        };
+        let known = solved.adjoints.as_ref().filter(|known| known.0 == costate);
+        known.inspect(|known| self.derivative.adjoints.clone_from(&known.1));
+        let costate = Some(costate).filter(|_| known.is_none());
+        let is_regular = self.stages.recall(field, ends, solved) && self.derivative.linearise(field, &self.stages, ends, costate);
+        if let Some(costate) = costate.filter(|_| is_regular) {
+            solved.adjoints = Some((costate.into(), self.derivative.adjoints.clone()));
+        }
+        is_regular
     }
 }
 
@@ -42,6 +55,10 @@ impl Scheme for Implicit {
             let (state, later) = states[step * width..times.len() * width].split_at_mut(width);
             if !self.stages.solve(field, ends, state) {
                 return later.fill(f64::NAN);
+            }
+            if self.stages.family.is_costly() {
+                let Stages { tableau, points, .. } = &self.stages;
+                self.memory.keep(ends, Solved { blend: field.blend.clone(), tableau, points: points.clone(), adjoints: None });
             }
             later[..width].copy_from_slice(&self.stages.points[STAGES]);
             later[field.states] += self.stages.cost(field, ends);

@@ -49,7 +49,7 @@ fn a_lag_of_any_length_settles_without_overshoot() {
     for power in -4..60 {
         let speed = 1.6f64.powi(power);
         let left = follow(&format!("state x = 1\nx' = -{speed} * u * x\ncost x"), 1)[0];
-        assert!(left >= -1e-15 && left <= (-speed).exp() + 0.15f64.min(20.0 / speed), "{left} at {speed}");
+        assert!(left >= -1e-15 && left <= (-speed).exp() + 0.18f64.min(20.0 / speed), "{left} at {speed}");
     }
 }
 

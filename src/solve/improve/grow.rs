@@ -128,7 +128,7 @@ impl Search<'_> {
             // Among many runs, one more or less is not worth a retiming.
             let count = if coarser.is_some() {
                 1
-            } else if events > MANY_EVENTS || events > SOME_EVENTS && spare < 1.5 {
+            } else if events > MANY_EVENTS || (events > SOME_EVENTS || self.task.is_large()) && spare < 1.5 {
                 0
             } else {
                 2

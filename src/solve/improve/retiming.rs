@@ -90,6 +90,8 @@ impl<'a> Retiming<'a> {
                 cutoff,
                 patience: if search.relaxation.is_unstable { UNSTABLE_PATIENCE } else { 1 },
                 must_mend,
+                // An iteration on a large system is too dear to spend inside the gap.
+                enough: if search.task.is_large() { search.target } else { f64::NEG_INFINITY },
                 expected: Some((self.merit().cost - search.floor).abs().max(100.0 * tolerance)),
                 ..Goal::new(tolerance, relative, ITERATIONS + problem.jumps.len().min(ITERATIONS))
             };

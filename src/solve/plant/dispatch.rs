@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::part::Opening;
 use super::random::Random;
 use super::search::point::Breach;
-use super::windows::{Opening, Verdict, Windows};
+use super::windows::{Verdict, Windows};
+use crate::solve::threads::Crew;
 
 /// The simplex method takes a part of up to this many rows to set the inputs, and up to the next with branching.
 const DISPATCH_ROWS: usize = 6000;
@@ -29,42 +31,45 @@ impl Windows<'_> {
     }
 
     /// Moves `switches`. Stops at `goal`, after `budget`, or when the last `patience` of work has gained less than `gain`.
-    pub fn improve(&mut self, switches: &[usize], relaxed: &[f64], random: &mut Random, [budget, patience]: [usize; 2], [goal, gain]: [f64; 2]) {
+    pub fn improve(&mut self, crew: Crew, switches: &[usize], relaxed: &[f64], random: &mut Random, [budget, patience]: [usize; 2], [goal, gain]: [f64; 2]) {
         let (plant, limit) = (self.point.structure.plant, self.point.work + budget);
         let mut mark = (self.point.work, self.point.score.total());
         // How many cells each kind of opening frees. That grows while they are solved to the end.
-        let (mut sizes, mut cursor, mut turn) = ([120.0, 48.0], 0, 0);
+        let (mut sizes, mut cursor, mut turn) = ([60.0, 30.0], 0, 0);
         while !switches.is_empty() && self.point.work < limit.min(mark.0 + patience) && (self.point.score.breaches > 0 || self.point.score.cost > goal) && !(self.is_stopped)() {
-            let breach = if self.point.score.breaches > 0 { random.pick(&self.point.breaches()) } else { None };
-            let kind = usize::from(cursor >= plant.slots() && turn % 4 != 0);
-            turn += 1;
-            let size = sizes[kind] as usize;
-            let (window, cells) = if kind == 0 {
-                let start = match breach {
-                    _ if cursor < plant.slots() => cursor,
-                    Some(breach) => self.point.slot_of(breach).saturating_sub(random.below(24)),
-                    None => random.below(plant.slots()),
+            let mut choose = || {
+                let breach = if self.point.score.breaches > 0 { random.pick(&self.point.breaches()) } else { None };
+                let kind = usize::from(cursor >= plant.slots() && turn % 4 != 0);
+                turn += 1;
+                let size = sizes[kind] as usize;
+                let (window, cells) = if kind == 0 {
+                    let start = match breach {
+                        _ if cursor < plant.slots() => cursor,
+                        Some(breach) => self.point.slot_of(breach).saturating_sub(random.below(24)),
+                        None => random.below(plant.slots()),
+                    };
+                    let found = self.disagreements(switches, relaxed, start, size);
+                    cursor = cursor.max(if found.0.end == plant.slots() { found.0.end } else { start + (2 * found.0.len()).div_ceil(3) });
+                    found
+                } else {
+                    self.block(switches, relaxed, random, size, breach)
                 };
-                let found = self.disagreements(switches, relaxed, start, size);
-                cursor = cursor.max(if found.0.end == plant.slots() { found.0.end } else { start + (2 * found.0.len()).div_ceil(3) });
-                found
-            } else {
-                self.block(switches, relaxed, random, size, breach)
+                let margin = 8.max(window.len() / 4);
+                let window = window.start.saturating_sub(margin)..(window.end + margin).min(plant.slots());
+                (Opening { window, cells, nodes: 25.0 as usize, rows: BRANCH_ROWS, gain: 0.02 * gain }, kind, breach)
             };
-            let margin = 8.max(window.len() / 4);
-            let window = window.start.saturating_sub(margin)..(window.end + margin).min(plant.slots());
-            let is_everything = cells.len() == plant.switches.len() * plant.slots();
-            let opening = Opening { window, cells, nodes: 60.0 as usize, rows: BRANCH_ROWS, gain: 0.02 * gain };
-            let verdict = self.solve(&opening);
-            match verdict {
-                Verdict::Exhausted if is_everything => return,
-                Verdict::Exhausted => sizes[kind] = (sizes[kind] * 1.15).min(1000.0),
-                Verdict::Unfinished => sizes[kind] = (sizes[kind] * 0.85).max(12.0),
-                Verdict::Improved => {}
-            }
-            if let Some(breach) = breach.filter(|&breach| verdict != Verdict::Improved && self.point.is_broken(breach)) {
-                self.point.stress(breach, 2.0);
-                self.point.refresh();
+            let pair = [choose(), choose()];
+            for (verdict, (opening, kind, breach)) in self.solve_both(crew, [&pair[0].0, &pair[1].0]).into_iter().zip(pair) {
+                match verdict {
+                    Verdict::Exhausted if opening.cells.len() == plant.switches.len() * plant.slots() => return,
+                    Verdict::Exhausted => sizes[kind] = (sizes[kind] * 1.1).min(1000.0),
+                    Verdict::Unfinished => sizes[kind] = (sizes[kind] * 0.85).max(12.0),
+                    Verdict::Improved => {}
+                }
+                if let Some(breach) = breach.filter(|&breach| verdict != Verdict::Improved && self.point.is_broken(breach)) {
+                    self.point.stress(breach, 2.0);
+                    self.point.refresh();
+                }
             }
             if self.point.score.total() < mark.1 - gain || self.point.score.breaches > 0 {
                 mark = (self.point.work, self.point.score.total());

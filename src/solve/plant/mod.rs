@@ -8,6 +8,7 @@ mod convert;
 mod dispatch;
 mod lp;
 mod mps;
+mod part;
 mod planner;
 mod proof;
 mod random;

@@ -53,9 +53,10 @@ impl<'a> Planner<'a> {
         Self { structure, relaxation, clock, random, milp, movable, gates, is_estimated, goal: f64::NEG_INFINITY, is_urgent: false }
     }
 
-    /// The cells of the schedule, counted as if there were never very few.
+    /// What the effort is a multiple of. One cell matters more in a small plant, so there each gets more.
     fn size(&self) -> usize {
-        (self.structure.plant.switches.len() * self.structure.plant.slots()).max(400)
+        let cells = self.structure.plant.switches.len() * self.structure.plant.slots();
+        (cells * 1200.0 as usize).isqrt().max(cells / 4.0 as usize).max(400)
     }
 
     /// A gain that is worth more work.
@@ -82,7 +83,7 @@ impl<'a> Planner<'a> {
             point.merit.add_responses(self.structure, prices, [&point.values, &point.activities], trust);
             point.refresh();
             let (random, is_stopped) = (Random(self.random.below(usize::MAX) as u64), || !is_urgent && self.clock.is_up());
-            let mut search = Search { point, prices, random, movable: self.movable.clone(), is_rough: false, is_stopped: &is_stopped };
+            let mut search = Search { point, prices, random, movable: self.movable.clone(), is_rough: false, pricing: 0.0, is_stopped: &is_stopped };
             work(&mut search);
             self.clock.count(search.point.work);
             let values = search.point.values;
@@ -134,8 +135,9 @@ impl<'a> Planner<'a> {
     fn branched(&mut self, start: Candidate, effort: f64) -> Candidate {
         let (size, ends, relaxed) = (self.size() as f64 * effort, [self.goal, self.gain()], &self.relaxation.solution.values);
         let switches = if start.score.breaches > 0 || self.movable.len() <= 4 { (0..self.structure.plant.switches.len()).collect() } else { self.gates.clone() };
-        let work = [20000.0, 4000.0].map(|each| (each * size) as usize);
-        let found = self.in_windows(start.values, false, |windows, random| windows.improve(&switches, relaxed, random, work, ends));
+        let crew = self.clock.crew();
+        let work = [12000.0, 2500.0].map(|each| (each * size) as usize);
+        let found = self.in_windows(start.values, false, |windows, random| windows.improve(crew, &switches, relaxed, random, work, ends));
         found
     }
 
@@ -179,9 +181,12 @@ impl<'a> Planner<'a> {
         }
         for &trust in trusts {
             if !self.movable.is_empty() && best.score.total() > self.goal && !self.clock.is_up() {
-                let [budget, patience, warm] = [6000.0, 1500.0, 0.0].map(|each| (each * size) as usize);
-                let (crew, effort) = (self.clock.crew(), Effort { budget, patience, warm, goal, gain });
-                let found = self.searched(best.values.clone(), trust, |search| search.improve(crew, effort));
+                let [budget, patience, warm] = [5000.0, 700.0, 4000.0].map(|each| (each * size) as usize);
+                let crew = self.clock.crew();
+                let found = self.searched(best.values.clone(), trust, |search| {
+                    let more = if search.is_stateless() { 2.0 as usize } else { 1 };
+                    search.improve(crew, Effort { budget: more * budget, warm: more * warm, patience, goal, gain });
+                });
                 best = better(if found.score.breaches > 0 && trust > 0.0 { self.searched(found.values, 0.0, |search| search.repair(10, budget)) } else { found }, best);
             }
         }

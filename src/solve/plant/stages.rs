@@ -100,7 +100,7 @@ impl Method<'_> {
     fn search(&mut self, start: Option<&Plan>) -> Option<()> {
         let (clock, relaxed, is_hopeless) = (self.clock, self.relaxation.solution.values.clone(), self.proof.is_some());
         let given = start.map(|start| values_of(self.grid, start));
-        let (is_hurried, rounds) = (self.request.settings.time_limit.is_some(), 40.0 as usize);
+        let (is_hurried, rounds) = (self.request.settings.time_limit.is_some(), if self.plant.switches.len() * self.plant.slots() > 3000 { 20.0 } else { 40.0 } as usize);
         let (first, found) = self.plan(&relaxed, |planner| {
             if is_hopeless {
                 return (None, planner.sketched());

@@ -128,8 +128,8 @@ fn refit(task: &Task, program: &Transcription, state: MeshState, tolerance: f64)
     let accuracy = match state {
         MeshState::Sharpened => Accuracy { state: f64::INFINITY, cost: None },
         _ => Accuracy {
-            state: STATE_ERRORS[usize::from(task.problem.has_requirements())],
-            cost: (tolerance > 0.0).then_some((0.5 * tolerance, &program.costates.after)),
+            state: STATE_ERRORS[usize::from(task.problem.has_requirements())] * if task.is_large() { 4.0 } else { 1.0 },
+            cost: (tolerance > 0.0).then_some((if task.is_large() { 4.0 } else { 0.5 } * tolerance, &program.costates.after)),
         },
     };
     Ok(program.mesh.refit(task, &program.now.trajectory, accuracy)?)

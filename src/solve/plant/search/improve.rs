@@ -1,5 +1,7 @@
 //! Lowers the cost of a valid plan by moves in windows. Each kind of move gets work in proportion to what it has gained.
 
+use std::ops::Range;
+
 use super::super::random::Random;
 use super::merit::Charge;
 use super::moves::Search;
@@ -18,6 +20,8 @@ enum Move {
     Team(usize),
     /// One switch takes what it wants at the prices, and those in its way respond.
     Push,
+    /// Up to so many switches that run at about the same time are cleared, and choose again in a random order.
+    Rebuild(usize),
 }
 
 /// How a kind of move in windows of some length has done.
@@ -64,7 +68,7 @@ impl Search<'_> {
             let Some(record) = records.iter_mut().min_by(|a, b| a.debt.total_cmp(&b.debt)) else { break };
             let spell = SPELL[0].max(SPELL[1] * self.point.values.len());
             let (kind, tries, work) = (record.kind, (spell * record.tries / record.work.max(1)).max(1), self.point.work);
-            let heat = 0.1 * self.point.merit.price * (1.0 - (work - began) as f64 / warm.max(1) as f64).max(0.0);
+            let heat = 0.25 * self.point.merit.price * (1.0 - (work - began) as f64 / warm.max(1) as f64).max(0.0);
             if heat > 0.0 && best.as_ref().is_none_or(|(score, _)| self.point.score.beats(score, 0.0)) {
                 best = Some((self.point.score, self.point.values.clone()));
             }
@@ -72,7 +76,7 @@ impl Search<'_> {
             twin.follow(&self.point);
             let (prices, movable, random) = (self.prices, self.movable.clone(), Random(seeds.below(usize::MAX) as u64));
             let second = move || {
-                let mut search = Search { point: twin, prices, random, movable, is_rough: false, is_stopped: &|| false };
+                let mut search = Search { point: twin, prices, random, movable, is_rough: false, pricing: 0.0, is_stopped: &|| false };
                 (search.spell(kind, tries, heat), search.point)
             };
             let ((_, own_gain), ((changes, other_gain), other)) = crew.join(|| self.spell(kind, tries, heat), second);
@@ -98,13 +102,25 @@ impl Search<'_> {
         self.point.reset();
     }
 
+    /// Whether each switch alone has an exact and cheap response. Many of those then do more than a few teams.
+    pub fn is_stateless(&self) -> bool {
+        self.movable.iter().all(|&switch| self.point.structure.owned[switch].is_empty())
+    }
+
     /// The kinds of move that suit the number of switches.
     fn records(&self) -> Vec<Record> {
         let count = self.movable.len();
-        let mut kinds = vec![(Move::Team(1), 96), (Move::Team(1), usize::MAX)];
-        kinds.extend([(Move::Team(2), 24), (Move::Team(2), 96), (Move::Push, 24), (Move::Push, 96)].into_iter().filter(|_| count > 1));
-        kinds.extend([(Move::Team(3), 48), (Move::Team(4), 32)].into_iter().filter(|_| count > 2));
-        kinds.extend([(Move::Team(4), usize::MAX)].into_iter().filter(|_| (2..=4).contains(&count)));
+        let mut kinds = Vec::new();
+        if count > 1 {
+            kinds.extend([(Move::Push, 24), (Move::Push, 96), (Move::Rebuild(5), 64), (Move::Team(2), 96)]);
+        }
+        if count <= 4 {
+            kinds.push((Move::Team(count), usize::MAX));
+        }
+        if !self.is_stateless() {
+            let teams = [(1, 96), (1, usize::MAX), (2, 24), (3, 48), (4, 32)].into_iter().filter(|team| team.0 <= count);
+            kinds.extend(teams.map(|(size, length)| (Move::Team(size), length)));
+        }
         kinds.into_iter().map(|kind| Record { kind, tries: 0, work: 0, debt: 0.0, recent: [0.0, 1.0] }).collect()
     }
 
@@ -115,7 +131,7 @@ impl Search<'_> {
             let (before, slack) = (self.point.score, 1e-9 * self.point.merit.price - heat * (1.0 - self.random.share()).ln());
             self.try_move(kind, length);
             self.point.work += OVERHEAD;
-            if self.point.score.beats(&before, -slack) {
+            if self.point.score.beats(&before, -slack) && self.point.lanes.iter().all(|lane| lane.price.is_some()) {
                 gained += (before.cost - self.point.score.cost).max(0.0);
                 changes.extend(self.point.changed().map(|(switches, slots)| {
                     let digits = switches.iter().map(|&switch| self.point.lanes[switch].digits[slots.clone()].to_vec()).collect();
@@ -156,17 +172,52 @@ impl Search<'_> {
                 let stiffness = 0.1 * 4f64.powf(2.0 * self.random.share() - 1.0);
                 self.push(first, window, stiffness);
             }
+            Move::Rebuild(most) => self.rebuild(first, window, most),
         }
     }
 
-    fn push(&mut self, first: usize, window: std::ops::Range<usize>, stiffness: f64) {
+    fn rebuild(&mut self, first: usize, window: Range<usize>, most: usize) {
+        let structure = self.point.structure;
+        // A total can go anywhere, so its switch is cleared throughout. Others share the window.
+        let is_tallied = |switch: usize| structure.tallies[switch].counts > 1;
+        let (slots, lanes) = (self.slots(), &self.point.lanes);
+        let span = |switch: usize| if is_tallied(switch) { 0..slots } else { window.clone() };
+        let running: Vec<usize> = span(first).filter(|&slot| lanes[first].digits[slot] > 0).collect();
+        let Some(slot) = self.random.pick(&running) else { return };
+        let reach = 2 << self.random.below(4);
+        let is_near = |&other: &usize| other != first && lanes[other].digits[slot.saturating_sub(reach)..slots.min(slot + reach)].iter().any(|&digit| digit > 0);
+        let mut team: Vec<usize> = self.movable.iter().copied().filter(is_near).collect();
+        self.random.shuffle(&mut team);
+        team.truncate(1 + self.random.below(most - 1));
+        let stranger = self.random.pick(&self.movable).filter(|other| *other != first && !team.contains(other));
+        team.extend(stranger.filter(|_| self.random.below(2) == 0).into_iter().chain([first]));
+        self.random.shuffle(&mut team);
+
+        // Cutting a run at the window's edge could break a rule, so only whole runs are cleared.
+        let mut spans = Vec::new();
+        for &switch in &team {
+            let (digits, span) = (&self.point.lanes[switch].digits, span(switch));
+            let start = digits[..span.start].iter().rposition(|&digit| digit == 0).map_or(0, |slot| slot + 1);
+            let end = digits[span.end..].iter().position(|&digit| digit == 0).map_or(slots, |more| span.end + more);
+            self.point.assign(&[switch], start, &[vec![0; end - start]], None);
+            spans.push(start..end);
+        }
+        // Those who choose first pay a share of the rows' prices for the room that they take from the others.
+        let share = 1.2 * self.random.share();
+        for (place, (&switch, span)) in team.iter().zip(spans).enumerate() {
+            self.pricing = if place + 1 < team.len() { share } else { 0.0 };
+            self.respond(&[switch], span, Charge::Exact, 12.0 as usize);
+        }
+    }
+
+    fn push(&mut self, first: usize, window: Range<usize>, stiffness: f64) {
         let (before, width) = (self.point.score, 12.0 as usize);
         if !self.respond(&[first], window.clone(), Charge::Augmented(stiffness), width) {
             return;
         }
         let window = window.start.saturating_sub(8)..(window.end + 8).min(self.slots());
         let mut moved = vec![first];
-        let depth = self.random.below(1.0 as usize);
+        let depth = self.random.below(3.0 as usize);
         for link in 0..5.0 as usize + 2 * depth {
             let broken: Vec<_> = self.point.touched.iter().copied().filter(|&breach| self.point.is_broken(breach)).collect();
             let Some(breach) = self.random.pick(&broken) else { break };

@@ -20,6 +20,8 @@ pub struct Search<'a> {
     pub movable: Vec<usize>,
     /// Whether a move follows only the switches' own states, and leaves the others to the next refresh.
     pub is_rough: bool,
+    /// The share of its multiplier that a row is charged at, beside an exact penalty.
+    pub pricing: f64,
     pub is_stopped: &'a dyn Fn() -> bool,
 }
 
@@ -49,7 +51,7 @@ impl Search<'_> {
             states.extend(states.iter().all(|known| known.0 != state).then_some((state, f64::INFINITY)));
         }
         states.truncate(MOST_STATES);
-        let part = Part { switches, window, states, charge };
+        let part = Part { switches, window, states, charge, pricing: self.pricing };
         let response = respond(&self.point, self.prices, &part, width, self.random.share());
         self.point.work += response.work;
         let Some(digits) = response.digits else { return false };

@@ -21,6 +21,8 @@ pub struct Part<'a> {
     /// The states that are followed, each with the change that tells two plans apart, or infinity.
     pub states: Vec<(usize, f64)>,
     pub charge: Charge,
+    /// The share of its multiplier that a row without states is charged at too.
+    pub pricing: f64,
 }
 
 #[derive(Clone)]
@@ -160,6 +162,7 @@ impl<const D: usize> Stages<D> {
                 for (choice, &activity) in this.choices[first_choice..].iter_mut().zip(&this.activities[row.first..]) {
                     let hard = if part.charge == Charge::Exact { point.merit.rows[row.row].penalty(activity) } else { 0.0 };
                     choice.cost += point.merit.charge(row.row, activity, part.charge) - hard;
+                    choice.cost += part.pricing * point.merit.rows[row.row].multiplier * activity;
                     choice.penalty += hard;
                 }
             }
