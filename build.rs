@@ -5,12 +5,13 @@ use std::process::Command;
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
-    link_unwinder_statically();
+    shorten_start();
     list_models()
 }
 
-/// Loading `libgcc_s` takes a fortieth of a small run. Only a native build with the usual linker is changed.
-fn link_unwinder_statically() {
+/// Relocating the binary takes a tenth of a small run, and loading `libgcc_s` a fortieth. Only a native build with the
+/// usual linker is changed.
+fn shorten_start() {
     let variable = |name: &str| env::var(name).unwrap_or_default();
     let is_usual = variable("TARGET") == variable("HOST")
         && variable("TARGET").ends_with("-linux-gnu")
@@ -19,6 +20,7 @@ fn link_unwinder_statically() {
     let Some(Ok(answer)) = is_usual.then(|| Command::new("cc").arg("-print-file-name=libgcc_eh.a").output()) else {
         return;
     };
+    println!("cargo::rustc-link-arg-bins=-no-pie");
     if Path::new(String::from_utf8_lossy(&answer.stdout).trim()).is_file() {
         println!("cargo::rustc-link-arg-bins=-Wl,--whole-archive,-l:libgcc_eh.a,--no-whole-archive");
     }

@@ -15,6 +15,8 @@ pub struct Catalogue {
     pub ruled: Vec<Ruled>,
     pub honest: Vec<Ruled>,
     pub decided: Vec<Ruled>,
+    pub plant: Vec<Ruled>,
+    pub proved: Vec<Ruled>,
 }
 
 #[derive(Deserialize)]
@@ -32,6 +34,7 @@ pub struct Ruled {
     pub extra: Vec<String>,
     pub best: f64,
     pub tolerance: Option<f64>,
+    pub bound: Option<f64>,
 }
 
 pub fn catalogue() -> Catalogue {

@@ -6,6 +6,7 @@ mod rules;
 mod support;
 
 mod armijo;
+mod bounds;
 mod corners;
 mod decisions;
 mod edges;
@@ -19,5 +20,6 @@ mod stiff;
 mod stopping;
 mod units;
 mod unstable;
+mod whole_plants;
 mod work;
 mod zones;

@@ -1,8 +1,8 @@
-//! A stiff model gets a right answer or a message that names stiffness, and never a wrong cost.
+//! Stiff models against closed forms.
 
 use modesched::Method;
 
-use crate::support::{Cases, GAP, close, ensure, no_worse, read, settings};
+use crate::support::{Cases, GAP, close, no_worse, read, settings};
 
 const HORIZON: f64 = 2.0;
 
@@ -13,7 +13,7 @@ fn opening(speed: f64, left: f64) -> f64 {
 }
 
 #[test]
-fn a_stiff_model_is_solved_or_called_stiff() {
+fn a_stiff_model_is_solved_by_either_method() {
     let mut cases = Cases::default();
     for speed in [1e2, 1e3, 1e4, 1e6, 1e9] {
         let text = format!(
@@ -24,14 +24,7 @@ fn a_stiff_model_is_solved_or_called_stiff() {
             cases.check(&format!("speed {speed:e}, {method:?}"), &text, || {
                 let model = read(&text)?;
                 let solver = modesched::Solver::new(&model).settings(settings(|chosen| chosen.method = Some(method)));
-                let solution = match solver.solve() {
-                    Ok(solution) => solution,
-                    Err(error) => {
-                        ensure!(speed > 1e3, "mild stiffness is refused: {error}");
-                        ensure!(error.diagnostics().iter().any(|found| found.message().contains("stiff")), "{error}");
-                        return Ok(());
-                    }
-                };
+                let solution = solver.solve().map_err(|error| error.to_string())?;
                 let open = |from: f64, to: f64| opening(speed, HORIZON - from) - opening(speed, HORIZON - to);
                 let schedule = solution.schedule();
                 let opened = schedule.iter().filter(|stretch| stretch.switch("valve") == Some(1.0));

@@ -3,4 +3,5 @@
 mod published;
 mod simulation;
 mod sliding;
+mod solving;
 mod support;

@@ -35,11 +35,11 @@ impl Windows<'_> {
         let (plant, limit) = (self.point.structure.plant, self.point.work + budget);
         let mut mark = (self.point.work, self.point.score.total());
         // How many cells each kind of opening frees. That grows while they are solved to the end.
-        let (mut sizes, mut cursor, mut turn) = ([60.0, 30.0], 0, 0);
+        let (mut sizes, mut cursor, mut turn) = ([60.0, 30.0, 40.0], 0, 0);
         while !switches.is_empty() && self.point.work < limit.min(mark.0 + patience) && (self.point.score.breaches > 0 || self.point.score.cost > goal) && !(self.is_stopped)() {
             let mut choose = || {
                 let breach = if self.point.score.breaches > 0 { random.pick(&self.point.breaches()) } else { None };
-                let kind = usize::from(cursor >= plant.slots() && turn % 4 != 0);
+                let kind = if cursor < plant.slots() { 0 } else if 1.0 > 0.0 && breach.is_none() { [0, 1, 2, 1, 2][turn % 5] } else { [0, 1, 1, 1][turn % 4] };
                 turn += 1;
                 let size = sizes[kind] as usize;
                 let (window, cells) = if kind == 0 {
@@ -51,12 +51,12 @@ impl Windows<'_> {
                     let found = self.disagreements(switches, relaxed, start, size);
                     cursor = cursor.max(if found.0.end == plant.slots() { found.0.end } else { start + (2 * found.0.len()).div_ceil(3) });
                     found
+                } else if kind == 2 {
+                    self.near_changes(switches, random, size)
                 } else {
                     self.block(switches, relaxed, random, size, breach)
                 };
-                let margin = 8.max(window.len() / 4);
-                let window = window.start.saturating_sub(margin)..(window.end + margin).min(plant.slots());
-                (Opening { window, cells, nodes: 25.0 as usize, rows: BRANCH_ROWS, gain: 0.02 * gain }, kind, breach)
+                (self.opening(window, cells, gain), kind, breach)
             };
             let pair = [choose(), choose()];
             for (verdict, (opening, kind, breach)) in self.solve_both(crew, [&pair[0].0, &pair[1].0]).into_iter().zip(pair) {
@@ -77,6 +77,25 @@ impl Windows<'_> {
         }
     }
 
+    /// Takes from another plan whatever helps, window by window.
+    pub fn cross(&mut self, switches: &[usize], other: &[f64], gain: f64) {
+        let (slots, mut start) = (self.point.structure.plant.slots(), 0);
+        while start < slots && !(self.is_stopped)() {
+            let (window, cells) = self.disagreements(switches, other, start, 40.0 as usize);
+            start = if window.end == slots { slots } else { start + (2 * window.len()).div_ceil(3) };
+            if !cells.is_empty() {
+                self.solve(&self.opening(window, cells, gain));
+            }
+        }
+    }
+
+    /// The inputs are freed some way beyond the cells, so that they can make room.
+    fn opening(&self, window: Range<usize>, cells: Vec<(usize, usize)>, gain: f64) -> Opening {
+        let margin = 8.max(window.len() / 4);
+        let window = window.start.saturating_sub(margin)..(window.end + margin).min(self.point.structure.plant.slots());
+        Opening { window, cells, nodes: 25.0 as usize, rows: BRANCH_ROWS, gain: 0.02 * gain }
+    }
+
     fn disagrees(&self, relaxed: &[f64], switch: usize, slot: usize) -> bool {
         let plant = self.point.structure.plant;
         let share = plant.switches[switch].shares(plant.block(relaxed, slot)).nth(self.point.lanes[switch].digits[slot] as usize);
@@ -85,12 +104,28 @@ impl Windows<'_> {
 
     /// From a slot on, about `size` cells at or beside those in which the relaxation disagrees with the point.
     fn disagreements(&self, switches: &[usize], relaxed: &[f64], start: usize, size: usize) -> (Range<usize>, Vec<(usize, usize)>) {
+        let slots = self.point.structure.plant.slots();
+        self.cells_from(switches, start, size, |switch, slot| {
+            (slot.saturating_sub(1)..slots.min(slot + 2)).any(|slot| self.disagrees(relaxed, switch, slot))
+        })
+    }
+
+    /// From a random slot on, about `size` cells on either side of a change, so that runs can shift.
+    fn near_changes(&self, switches: &[usize], random: &mut Random, size: usize) -> (Range<usize>, Vec<(usize, usize)>) {
+        let (slots, reach) = (self.point.structure.plant.slots(), 1 + random.below(3));
+        let start = random.below(slots).saturating_sub(slots / 4);
+        self.cells_from(switches, start, size, |switch, slot| {
+            let digits = &self.point.lanes[switch].digits[slot.saturating_sub(reach)..slots.min(slot + reach + 1)];
+            digits.iter().any(|&digit| digit != digits[0])
+        })
+    }
+
+    fn cells_from(&self, switches: &[usize], start: usize, size: usize, is_open: impl Fn(usize, usize) -> bool) -> (Range<usize>, Vec<(usize, usize)>) {
         let plant = self.point.structure.plant;
         let longest = (BRANCH_ROWS / 3 / (plant.layout.states + 2)).max(8);
         let (mut cells, mut end) = (Vec::new(), start);
         while end < plant.slots().min(start + longest) && cells.len() < size {
-            let is_open = |&&switch: &&usize| (end.saturating_sub(1)..(end + 2).min(plant.slots())).any(|slot| self.disagrees(relaxed, switch, slot));
-            cells.extend(switches.iter().filter(is_open).map(|&switch| (switch, end)));
+            cells.extend(switches.iter().filter(|&&switch| is_open(switch, end)).map(|&switch| (switch, end)));
             end += 1;
         }
         (start..end, cells)

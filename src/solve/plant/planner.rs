@@ -187,7 +187,14 @@ impl<'a> Planner<'a> {
                     let more = if search.is_stateless() { 2.0 as usize } else { 1 };
                     search.improve(crew, Effort { budget: more * budget, warm: more * warm, patience, goal, gain });
                 });
-                best = better(if found.score.breaches > 0 && trust > 0.0 { self.searched(found.values, 0.0, |search| search.repair(10, budget)) } else { found }, best);
+                let found = if found.score.breaches > 0 && trust > 0.0 { self.searched(found.values, 0.0, |search| search.repair(10, budget)) } else { found };
+                let (ahead, behind) = if found.score.beats(&best.score, 0.0) { (found, best) } else { (best, found) };
+                // Where the search only estimates the inputs, some of its changes are gains and others losses.
+                let movable = self.movable.clone();
+                best = match self.is_estimated && ahead.score.breaches == 0 && 1.0 > 0.0 {
+                    true => self.in_windows(ahead.values, false, |windows, _| windows.cross(&movable, &behind.values, gain)),
+                    false => ahead,
+                };
             }
         }
         if self.is_estimated && best.score.total() > self.goal {

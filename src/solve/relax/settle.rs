@@ -19,6 +19,9 @@ const ROUNDS: [usize; 2] = [20, 2];
 const REFITS: usize = 5;
 /// The error of one step in the states: without requirements on them, and with.
 const STATE_ERRORS: [f64; 2] = [1e-3, 1e-5];
+/// The estimates of those errors and of the cost's are cautious. A large system's steps are dear, so it may exceed them by
+/// these factors, and refine only if the verification disagrees.
+const LARGE_LOOSENESS: [f64; 2] = [10.0, 30.0];
 /// While the stages leave much to gain, the mesh and the optimiser may err by this share of it.
 const SHARE_OF_GAIN: f64 = 0.01;
 /// In multiples of the relaxation's accuracy.
@@ -125,11 +128,12 @@ pub fn settle(
 }
 
 fn refit(task: &Task, program: &Transcription, state: MeshState, tolerance: f64) -> Result<Option<Mesh>, Refusal> {
+    let looseness = if task.is_large() { LARGE_LOOSENESS } else { [1.0; 2] };
     let accuracy = match state {
         MeshState::Sharpened => Accuracy { state: f64::INFINITY, cost: None },
         _ => Accuracy {
-            state: STATE_ERRORS[usize::from(task.problem.has_requirements())] * if task.is_large() { 4.0 } else { 1.0 },
-            cost: (tolerance > 0.0).then_some((if task.is_large() { 4.0 } else { 0.5 } * tolerance, &program.costates.after)),
+            state: STATE_ERRORS[usize::from(task.problem.has_requirements())] * looseness[0],
+            cost: (tolerance > 0.0).then_some((0.5 * tolerance * looseness[1], &program.costates.after)),
         },
     };
     Ok(program.mesh.refit(task, &program.now.trajectory, accuracy)?)

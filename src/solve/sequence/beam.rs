@@ -97,8 +97,14 @@ impl<'a> Beam<'a> {
         let (task, problem) = (self.task, self.task.problem);
         let mut rollout = self.mesh.map(|mesh| Rollout::new(task, mesh, self.guide, self.strictness));
         let lead = self.lead.or(self.guide.map(|guide| (&guide.iterate.trajectory, &guide.costates)));
-        let (mut front, mut next, mut thinner) = (self.first_front(), Front::default(), Thinner::default());
+        let first = self.first_front();
+        let (mut front, mut next, mut thinner) = (Front::like(&first), Front::like(&first), Thinner::default());
+        (0..first.nodes.len()).for_each(|node| front.push_from(&first, node));
         let (mut trail, mut targets) = (Vec::<(f64, Mode, u32)>::new(), Vec::new());
+        let has_few_modes = problem.modes.count() <= FEW_MODES;
+        if has_few_modes {
+            targets = problem.modes.allowed();
+        }
         for &[from, to] in self.edges().array_windows() {
             if !self.must_finish && !task.goes_on() {
                 return Err(from);
@@ -116,7 +122,9 @@ impl<'a> Beam<'a> {
             }
             next.clear();
             for parent in 0..front.nodes.len() {
-                self.targets(&front, parent, (from, to), &mut targets);
+                if !has_few_modes {
+                    self.targets(&front, parent, (from, to), &mut targets);
+                }
                 targets.iter().for_each(|&mode| self.branch(&front, parent, mode, (from, to), &mut rollout, &mut next));
             }
             if next.nodes.is_empty() {
@@ -211,13 +219,10 @@ impl<'a> Beam<'a> {
         front
     }
 
-    /// The modes that a node tries in a cell.
+    /// The modes that a node tries in a cell, where there are too many to try all.
     fn targets(&self, front: &Front, parent: usize, (from, to): (f64, f64), targets: &mut Vec<Mode>) {
         let (modes, mode) = (&self.task.problem.modes, front.nodes[parent].mode);
         targets.clear();
-        if modes.count() <= FEW_MODES {
-            return targets.extend(modes.allowed());
-        }
         // Groups that cannot stay as they are move first, to the nearest option that will do.
         let dwells = &front.dwells[parent * modes.variables.len()..];
         let mut base = mode;

@@ -24,6 +24,8 @@ pub struct Front {
     pub states: Vec<f64>,
     pub dwells: Vec<Dwell>,
     pub counts: Vec<u32>,
+    /// The length of a row in each of those three.
+    rows: [usize; 3],
 }
 
 impl Front {
@@ -34,22 +36,29 @@ impl Front {
         self.counts.clear();
     }
 
+    /// Without nodes, for rows as long as those of `other`.
+    pub fn like(other: &Front) -> Self {
+        let row = |length: usize| length / other.nodes.len().max(1);
+        Self { rows: [other.states.len(), other.dwells.len(), other.counts.len()].map(row), ..Self::default() }
+    }
+
+    #[inline]
     pub fn push_from(&mut self, other: &Front, node: usize) {
-        fn copy<T: Copy>(to: &mut Vec<T>, from: &[T], node: usize, nodes: usize) {
-            let length = from.len() / nodes;
-            to.extend_from_slice(&from[node * length..][..length]);
+        /// Rows are short, so a loop is quicker than a call.
+        #[inline(always)]
+        fn copy<T: Copy>(to: &mut Vec<T>, from: &[T], node: usize, row: usize) {
+            from[node * row..][..row].iter().for_each(|&entry| to.push(entry));
         }
         self.nodes.push(other.nodes[node]);
-        copy(&mut self.states, &other.states, node, other.nodes.len());
-        copy(&mut self.dwells, &other.dwells, node, other.nodes.len());
-        copy(&mut self.counts, &other.counts, node, other.nodes.len());
+        copy(&mut self.states, &other.states, node, self.rows[0]);
+        copy(&mut self.dwells, &other.dwells, node, self.rows[1]);
+        copy(&mut self.counts, &other.counts, node, self.rows[2]);
     }
 
     pub fn pop(&mut self) {
-        let nodes = self.nodes.len();
         self.nodes.pop();
-        self.states.truncate(self.states.len() / nodes * (nodes - 1));
-        self.dwells.truncate(self.dwells.len() / nodes * (nodes - 1));
-        self.counts.truncate(self.counts.len() / nodes * (nodes - 1));
+        self.states.truncate(self.nodes.len() * self.rows[0]);
+        self.dwells.truncate(self.nodes.len() * self.rows[1]);
+        self.counts.truncate(self.nodes.len() * self.rows[2]);
     }
 }

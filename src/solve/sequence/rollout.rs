@@ -68,10 +68,12 @@ impl<'a> Rollout<'a> {
             .guide
             .filter(|_| !problem.inputs.is_empty())
             .map(|guide| stage_at(&guide.iterate.stages, 0.5 * (from + to)));
-        self.part.clear();
-        self.part.push(from);
-        self.part.extend(self.times.iter().filter(|&&time| time > from && time < to));
-        self.part.push(to);
+        if self.part.first() != Some(&from) || self.part.last() != Some(&to) {
+            self.part.clear();
+            self.part.push(from);
+            self.part.extend(self.times.iter().filter(|&&time| time > from && time < to));
+            self.part.push(to);
+        }
         self.rows.resize(self.rows.len().max(self.part.len() * width), 0.0);
         policy.inspect(|stage| self.take_inputs(stage, mode, At::within(from, to, 0.5), state));
         self.rows[..width].copy_from_slice(state);

@@ -3,28 +3,68 @@
 //! States and dwell clocks are put in bins at several resolutions. A node's level is the coarsest at which no better
 //! node with as few changes shares its bin. Each level counts as much as doubling its rank.
 
-use std::collections::hash_map::Entry;
-use std::hash::{Hash, Hasher};
-
-use rustc_hash::{FxHashMap, FxHasher};
-
 use super::front::Front;
 use super::rules::Rules;
-use crate::system::Mode;
 
 /// More states than this are projected onto so many smooth directions.
 const AXES: usize = 4;
-/// Resolutions, each two or three times as fine as the one before.
-const LEVELS: u32 = 8;
+/// Resolutions, each two or three times as fine as the one before. One state needs the finer bins to tell as many nodes apart.
+const LEVELS: usize = 8;
+const SHARPNESS: [f64; 2] = [2.0, 3.0];
+/// Added to a number below 2^51, this leaves the nearest whole number in its last bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+/// An odd number with no pattern in its bits.
+const MIX: u64 = 0x9E37_79B9_7F4A_7C15;
+/// A node's number takes so many of the last bits of its score.
+const NUMBER_BITS: u32 = 20;
 
 #[derive(Default)]
 pub struct Thinner {
-    order: Vec<(f64, u32)>,
+    /// The nodes, the best first.
+    order: Vec<u64>,
     kept: Vec<(f64, u32)>,
     coordinates: Vec<[f64; AXES]>,
     /// For each bin, the fewest capped changes of a node in it.
-    bins: FxHashMap<u64, u32>,
-    ranks: FxHashMap<(Mode, u32), u32>,
+    bins: Table,
+    ranks: Table,
+}
+
+/// A number for each key, where the keys are hashes already. The beam spends much of its time here.
+#[derive(Default)]
+struct Table(Vec<[u32; 2]>);
+
+impl Table {
+    fn clear_for(&mut self, keys: usize) {
+        self.0.clear();
+        self.0.resize((2 * keys).next_power_of_two(), [0; 2]);
+    }
+
+    #[inline(always)]
+    fn entry(&mut self, key: u64, first: u32) -> &mut u32 {
+        let (mask, tag) = (self.0.len() - 1, (key >> 32) as u32 | 1);
+        let mut place = (key >> 12) as usize & mask;
+        while self.0[place][0] != 0 && self.0[place][0] != tag {
+            place = (place + 1) & mask;
+        }
+        let [own, value] = &mut self.0[place];
+        *value = if std::mem::replace(own, tag) == 0 { first } else { *value };
+        value
+    }
+}
+
+#[inline(always)]
+fn mixed(key: u64, part: u64) -> u64 {
+    (key.rotate_left(26) ^ part).wrapping_mul(MIX)
+}
+
+/// Whole numbers that sort as the scores do.
+fn sortable(score: f64, number: usize) -> u64 {
+    let bits = score.to_bits();
+    (if score.is_sign_negative() { !bits } else { bits | 1 << 63 }) >> NUMBER_BITS << NUMBER_BITS | number as u64
+}
+
+fn number_of(sortable: u64) -> usize {
+    (sortable & ((1 << NUMBER_BITS) - 1)) as usize
 }
 
 impl Thinner {
@@ -32,56 +72,49 @@ impl Thinner {
     pub fn choose(&mut self, rules: &Rules, width: usize, front: &Front, time: f64) -> &[(f64, u32)] {
         let (problem, nodes) = (rules.problem, &front.nodes);
         self.order.clear();
-        self.order.extend(nodes.iter().map(|node| node.score).zip(0..));
-        self.order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        self.order.extend(nodes.iter().zip(0..1 << NUMBER_BITS).map(|(node, number)| sortable(node.score, number)));
+        self.order.sort_unstable();
         self.place(front, problem.true_states());
-        let (variables, caps) = (problem.modes.variables.len(), rules.counts());
-        // One state needs finer bins than several, to tell as many nodes apart.
-        let sharpness = if problem.true_states() == 1 { 3.0f64 } else { 2.0 };
+        let (variables, caps, axes) = (problem.modes.variables.len(), rules.counts(), problem.true_states().min(AXES));
+        let sharpness = SHARPNESS[usize::from(axes == 1)];
+        let fineness: [f64; LEVELS] = std::array::from_fn(|level| 0.5 * sharpness.powi(level as i32));
         self.kept.clear();
-        self.bins.clear();
-        self.ranks.clear();
-        let mut clocks: Vec<f64> = Vec::new();
-        for (position, &(_, number)) in self.order.iter().enumerate() {
-            let (node, counts) = (&nodes[number as usize], &front.counts[number as usize * caps..][..caps]);
-            let used: u32 = counts.iter().sum();
-            clocks.clear();
-            for (variable, dwell) in front.dwells[number as usize * variables..][..variables].iter().enumerate() {
+        self.bins.clear_for(LEVELS * nodes.len());
+        self.ranks.clear_for(nodes.len());
+        for (position, number) in self.order.iter().copied().map(number_of).enumerate() {
+            let (node, counts) = (&nodes[number], &front.counts[number * caps..][..caps]);
+            let (used, mode) = (counts.iter().sum::<u32>(), mixed(1, node.mode.index() as u64));
+            let shared = counts.iter().filter(|_| caps > 1).fold(mode, |key, &count| mixed(key, count.into()));
+            let mut keys: [u64; LEVELS] = std::array::from_fn(|level| mixed(shared, level as u64));
+            let mut bin = |place: &dyn Fn(usize) -> f64| {
+                keys = std::array::from_fn(|level| mixed(keys[level], (place(level) + ROUNDER).to_bits()));
+            };
+            self.coordinates[number][..axes].iter().for_each(|coordinate| bin(&|level| coordinate * fineness[level]));
+            for (variable, dwell) in front.dwells[number * variables..][..variables].iter().enumerate() {
                 let value = &rules.values[variable][problem.modes.variables[variable].digit(node.mode)];
-                clocks.extend((value.least > 0.0).then(|| {
-                    (dwell.free_from.min(problem.horizon) - time - problem.resolution()).max(0.0) / value.least
-                }));
-                clocks.extend(
-                    (value.most < problem.horizon).then(|| (dwell.due.min(problem.horizon) - time) / value.most),
-                );
-            }
-            let (mut level, mut fineness) = (None, 0.5);
-            for resolution in 0..LEVELS {
-                let mut hasher = FxHasher::default();
-                (resolution, node.mode, if caps > 1 { counts } else { &[] }).hash(&mut hasher);
-                self.coordinates[number as usize]
-                    .iter()
-                    .for_each(|coordinate| hasher.write_i64((coordinate * fineness + 1e6 + 0.5) as i64));
-                clocks
-                    .iter()
-                    .for_each(|clock| hasher.write_i64((clock * f64::from(1 << resolution) + 0.999_999) as i64));
-                match self.bins.entry(hasher.finish()) {
-                    Entry::Occupied(fewest) if *fewest.get() <= used => {}
-                    entry => {
-                        entry.insert_entry(used);
-                        level.get_or_insert(resolution);
-                    }
+                // A clock that has run out has a bin of its own.
+                let mut clock = |left: f64| bin(&|level| left * f64::from(1 << level) + 0.499_999);
+                if value.least > 0.0 {
+                    clock((dwell.free_from.min(problem.horizon) - time - problem.resolution()).max(0.0) / value.least);
                 }
-                fineness *= sharpness;
+                if value.most < problem.horizon {
+                    clock((dwell.due.min(problem.horizon) - time) / value.most);
+                }
             }
-            if let Some(level) = level {
-                let rank = self.ranks.entry((node.mode, used)).or_default();
+            let mut level = LEVELS;
+            for (resolution, &key) in keys.iter().enumerate().rev() {
+                let fewest = self.bins.entry(mixed(key, 0), u32::MAX);
+                level = if used < *fewest { resolution } else { level };
+                *fewest = used.min(*fewest);
+            }
+            if level < LEVELS {
+                let rank = self.ranks.entry(mixed(mode, used.into()), 0);
                 *rank += 1;
-                self.kept.push((f64::from(*rank << level) * (1.0 + position as f64 / width as f64), number));
+                self.kept.push((f64::from(*rank << level) * (1.0 + position as f64 / width as f64), number as u32));
             }
         }
         if self.kept.len() > width {
-            self.kept.select_nth_unstable_by(width, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+            self.kept.select_nth_unstable_by_key(width, |&(priority, number)| sortable(priority, number as usize));
             self.kept.truncate(width);
         }
         &self.kept
@@ -90,11 +123,11 @@ impl Thinner {
     /// Each node's coordinates, from the best node and in units of the better half's spread.
     fn place(&mut self, front: &Front, states: usize) {
         let width = front.states.len() / front.nodes.len();
-        let row = |node: u32| &front.states[node as usize * width..][..width.min(states)];
+        let row = |node: usize| &front.states[node * width..][..width.min(states)];
         let (best, half) =
-            (row(self.order[0].1), &self.order[..self.order.len().div_ceil(2).max(self.order.len().min(8))]);
+            (row(number_of(self.order[0])), &self.order[..self.order.len().div_ceil(2).max(self.order.len().min(8))]);
         let mut spreads = vec![0.0; best.len()];
-        for &(_, node) in half {
+        for node in half.iter().copied().map(number_of) {
             spreads
                 .iter_mut()
                 .zip(row(node).iter().zip(best))
@@ -111,7 +144,7 @@ impl Thinner {
         let weights: Vec<[f64; AXES]> =
             (0..best.len()).map(|state| std::array::from_fn(|axis| weight(state, axis))).collect();
         self.coordinates.clear();
-        self.coordinates.extend((0..front.nodes.len() as u32).map(|node| {
+        self.coordinates.extend((0..front.nodes.len()).map(|node| {
             let mut coordinates = [0.0; AXES];
             for ((value, best), weights) in row(node).iter().zip(best).zip(&weights) {
                 coordinates
