@@ -1,6 +1,7 @@
 """Builds msd and measures it, alone and against CasADi. Prints Markdown, with each target beside its figure.
 
-Needs Python 3.11 and GNU time. The sections free, rod, decided and bonmin need `pip install casadi` too.
+Needs Python 3.11 and GNU time. The sections free, rod, decided and bonmin need `pip install casadi` too,
+and plants needs `pip install highspy matplotlib`.
 """
 
 import argparse
@@ -14,8 +15,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import processes
+import stiff
 from in_process import kernels
 from measure import SLOW_SECONDS, build, gnu_time
+from plants import sections
 
 SECTIONS: dict[str, Callable[..., None]] = {
     section.__name__: section
@@ -24,7 +27,11 @@ SECTIONS: dict[str, Callable[..., None]] = {
         processes.rod,
         processes.decided,
         processes.ruled,
+        processes.tradeoff,
         processes.bonmin,
+        sections.plants,
+        sections.growth,
+        stiff.stiff,
         processes.fields,
         processes.scaling,
         processes.check,
@@ -42,6 +49,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="what to measure (default: everything)")
     parser.add_argument("--runs", type=int, default=7, help="timed runs of each process (default: 7)")
     parser.add_argument("--bonmin-seconds", type=float, default=60, help="Bonmin's time limit (default: 60)")
+    parser.add_argument("--polish-seconds", type=float, default=10, help="time to help HiGHS for (default: 10)")
+    parser.add_argument("--plot", type=Path, help="draw the plants' cost against time into this SVG file")
     parser.add_argument("--msd", type=Path, help="measure this binary, and do not build one")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.sections if name not in SECTIONS]:
@@ -61,7 +70,7 @@ def peer_version() -> str:
     try:
         return importlib.metadata.version("casadi")
     except importlib.metadata.PackageNotFoundError:
-        alone = " ".join(name for name in SECTIONS if name not in WITH_PEER)
+        alone = " ".join(name for name in SECTIONS if name not in {*WITH_PEER, "plants"})
         sys.exit(f"the peer needs `pip install casadi`; without it, name any of these sections: {alone}")
 
 
@@ -78,7 +87,9 @@ def main() -> None:
     print(f"where that first run takes over {SLOW_SECONDS} s, it is the only one.")
     print("Times inside a process are divan's medians; for sweeps, the median of several rounds.")
     with tempfile.TemporaryDirectory() as folder:
-        bench = processes.Bench(binary, Path(folder), arguments.runs, arguments.bonmin_seconds)
+        bench = processes.Bench(
+            binary, Path(folder), arguments.runs, arguments.bonmin_seconds, arguments.polish_seconds, arguments.plot
+        )
         for name in chosen:
             if name == "kernels":
                 kernels()

@@ -14,7 +14,12 @@ from measure import ROOT, Measured, at_least, at_most, duration, in_turn, table
 
 CASES = tomllib.loads((ROOT / "tests/cases.toml").read_text())
 LARGE = "heated_rod"
-BONMIN_CASES = [("fishing", "max_switches 4"), ("double_tank", "min_dwell 1")]
+BONMIN_CASES = [
+    ("fishing", "max_switches 4"),
+    ("double_tank", "min_dwell 1"),
+    ("linear_pair", "max_switches 5"),
+    ("fishing_multimode", "min_dwell 1"),
+]
 
 
 @dataclass
@@ -23,6 +28,8 @@ class Bench:
     folder: Path
     runs: int
     bonmin_seconds: float
+    polish_seconds: float
+    plot: Path | None
 
     def model(self, name: str, *extra: str) -> Path:
         """A copy of a model with more statements."""
@@ -159,6 +166,18 @@ def ruled(bench: Bench) -> None:
 
     header = ["model", "rules", "`msd run`", "target", "cost (above the best known)", "target", "switches", "MB"]
     table("Switching rules", header, rows())
+
+
+def tradeoff(bench: Bench) -> None:
+    """The curve of cost against switches."""
+
+    def rows() -> Iterator[list[object]]:
+        for name in ("double_tank", "fishing", "linear_pair", "three_tanks"):
+            own = bench.msd(bench.model(name), command="tradeoff")
+            in_turn(bench.runs, own)
+            yield [name, duration(own.seconds), len(own.result["points"])]
+
+    table("Tradeoffs", ["model", "`msd tradeoff`", "points"], rows())
 
 
 def fields(bench: Bench) -> None:

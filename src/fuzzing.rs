@@ -138,7 +138,8 @@ pub fn schedule(bytes: &[u8]) {
             Ok((plan, _)) => {
                 let (runs, times) = (plan.schedule.runs(), &plan.inputs.times);
                 assert!(runs[0].start == 0.0 && plan.horizon() < 10.001);
-                let is_allowed = |mode| (0..problem.modes.groups.len()).all(|group| problem.modes.option_of(group, mode).is_some());
+                let is_allowed =
+                    |mode| (0..problem.modes.groups.len()).all(|group| problem.modes.option_of(group, mode).is_some());
                 assert!(runs.iter().all(|run| run.start < run.end && is_allowed(run.mode)));
                 assert!(runs.windows(2).all(|pair| pair[0].end == pair[1].start && pair[0].mode != pair[1].mode));
                 assert!(

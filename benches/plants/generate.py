@@ -30,11 +30,15 @@ def weather(rng: random.Random, days: int) -> str:
     for quarter in range(96 * days + 1):
         hour, day = quarter / 4, quarter // 96
         clock = hour % 24
-        peaks = 0.12 * math.exp(-(((clock - 8 - shift) / 2) ** 2)) + 0.2 * math.exp(-(((clock - 18.5 - shift) / 2.5) ** 2))
+        peaks = 0.12 * math.exp(-(((clock - 8 - shift) / 2) ** 2)) + 0.2 * math.exp(
+            -(((clock - 18.5 - shift) / 2.5) ** 2)
+        )
         price = level[day] * (0.17 + peaks - 0.05 * math.exp(-(((clock - 13) / 2) ** 2))) + rng.gauss(0, 0.012)
         outside = 3 - 4 * math.cos(2 * math.pi * (hour - 3) / 24) + 2 * math.sin(hour / 17 + shift)
         sun = max(0.0, math.sin(math.pi * (int(clock) - 6.5) / 11)) * level[-day] * 0.7
-        demand = 1 - 0.45 * math.cos(2 * math.pi * (int(clock) - 2) / 24) + 0.15 * math.sin(4 * math.pi * int(clock) / 24)
+        demand = (
+            1 - 0.45 * math.cos(2 * math.pi * (int(clock) - 2) / 24) + 0.15 * math.sin(4 * math.pi * int(clock) / 24)
+        )
         rows.append(f"{hour:g},{price:.4f},{outside:.2f},{sun:.3f},{demand:.3f}")
     return "\n".join(rows) + "\n"
 
@@ -100,7 +104,11 @@ def pumps(rng: random.Random, n: int, days: int) -> str:
             f"final require tank{tank} >= {0.55 * size:g}",
         ]
     limit = max(needed * rng.uniform(1.3, 1.5), max(power) + min(power))
-    lines += [f"require dot(power, pump) <= {limit:.1f}", "cost price(t) * dot(power, pump)", f"min_dwell {rng.choice([1, 1.5])}"]
+    lines += [
+        f"require dot(power, pump) <= {limit:.1f}",
+        "cost price(t) * dot(power, pump)",
+        f"min_dwell {rng.choice([1, 1.5])}",
+    ]
     return "\n".join([*lines, f"switch_cost {rng.choice([0.3, 1])} for pump = 1", "slot 0.5", ""])
 
 
@@ -241,7 +249,9 @@ def cycle(rng: random.Random, n: int, days: int) -> str:
     """Stores that end as they began."""
     text, needed = band(rng, n, 0)
     text = text.replace("final require store >= 21", "periodic")
-    return f"{text}require dot(power, heater) <= {1.3 * needed + 1.5:.1f}\ncost price(t) * dot(power, heater)\nslot 0.25\n"
+    return (
+        f"{text}require dot(power, heater) <= {1.3 * needed + 1.5:.1f}\ncost price(t) * dot(power, heater)\nslot 0.25\n"
+    )
 
 
 def tracking(rng: random.Random, n: int, days: int) -> str:
@@ -296,7 +306,22 @@ def wells(rng: random.Random, n: int, days: int) -> str:
 
 KINDS: dict[str, Callable[[random.Random, int, int], str]] = {
     kind.__name__: kind
-    for kind in (stores, pumps, jobs, units, site, comfort, stages, fleet, line, batches, cycle, tracking, heatpumps, wells)
+    for kind in (
+        stores,
+        pumps,
+        jobs,
+        units,
+        site,
+        comfort,
+        stages,
+        fleet,
+        line,
+        batches,
+        cycle,
+        tracking,
+        heatpumps,
+        wells,
+    )
 }
 
 

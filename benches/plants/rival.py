@@ -1,4 +1,4 @@
-"""HiGHS on an exported plant, on one thread: alone to a 1% gap or 20 s, and then helped to a better schedule."""
+"""HiGHS on an exported plant: alone to a 1% gap or 20 s, and then helped to a better schedule."""
 
 import random
 import time
@@ -16,7 +16,6 @@ class Rival:
     def __init__(self, mps: Path) -> None:
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("threads", 1)
         if self.highs.readModel(str(mps)) == highspy.HighsStatus.kError:
             raise ValueError(f"HiGHS cannot read {mps}")
         program = self.highs.getLp()
@@ -25,6 +24,7 @@ class Rival:
         for column, (name, kind) in enumerate(zip(program.col_names_, program.integrality_, strict=False)):
             if kind == highspy.HighsVarType.kInteger:
                 lanes.setdefault(name.partition("@")[0], []).append(column)
+        self.lanes = list(lanes)
         self.cells = np.array(list(lanes.values()), dtype=np.int32).T  # by slot and switch
         self.values: np.ndarray | None = None
         self.cost: float | None = None
@@ -44,10 +44,12 @@ class Rival:
     def alone(self, gap: float = GAP, seconds: float = SECONDS) -> dict[str, Any]:
         """The solver's call as a user makes it. `trace` has each better cost with its time."""
         trace: list[Sequence[float]] = []
-        began = time.process_time()
-        self.highs.cbMipImprovingSolution.subscribe(lambda event: trace.append([time.process_time() - began, event.data_out.objective_function_value]))
+        began = time.perf_counter()
+        self.highs.cbMipImprovingSolution.subscribe(
+            lambda event: trace.append([time.perf_counter() - began, event.data_out.objective_function_value])
+        )
         self.keep(self.run(gap, seconds))
-        spent = time.process_time() - began
+        spent = time.perf_counter() - began
         self.highs.cbMipImprovingSolution.clear()
         bound = self.highs.getInfo().mip_dual_bound
         return {"seconds": spent, "cost": self.cost, "bound": bound if np.isfinite(bound) else None, "trace": trace}
@@ -58,6 +60,21 @@ class Rival:
         ends = (np.where(held.ravel(), np.round(values[cells]), end[cells]) for end in (self.lower, self.upper))
         self.highs.changeColsBounds(len(cells), cells, *ends)
 
+    def adopt(self, result: dict[str, Any]) -> float | None:
+        """Fixes the switches as a result of msd has them, and gives the least cost of the rest."""
+        slots, values = len(self.cells), np.zeros(len(self.lower))
+        runs = iter(result["schedule"])
+        run = next(runs)
+        for slot, columns in enumerate(self.cells):
+            while run["end"] < (slot + 0.5) * result["horizon"] / slots:
+                run = next(runs)
+            for lane, column in zip(self.lanes, columns, strict=True):
+                name, _, value = lane.partition("=")
+                values[column] = run["switches"][name] == float(value or 1)
+        self.hold(np.ones(self.cells.shape, bool), values)
+        self.keep(found := self.run(0, SECONDS))
+        return None if found is None else float(self.highs.getInfo().objective_function_value)
+
     def roll(self, until: float) -> None:
         """Makes one window whole at a time, with the later ones blended."""
         slots, switches = self.cells.shape
@@ -66,19 +83,21 @@ class Rival:
         for first in range(0, slots, stride):
             self.hold(slot_of < first, values)
             self.highs.changeColsIntegrality(len(cells), cells, (slot_of < first + 2 * stride).astype(np.uint8))
-            if time.process_time() > until or (values := self.run(GAP, 3.0)) is None:
+            if time.perf_counter() > until or (values := self.run(GAP, 3.0)) is None:
                 break
         else:
             self.keep(values)
         self.highs.changeColsIntegrality(len(cells), cells, np.ones(len(cells), np.uint8))
 
-    def polished(self, seconds: float) -> float | None:
-        """Frees a window of a few switches at a time in the best schedule."""
-        until, rng = time.process_time() + seconds, random.Random(0)
+    def polished(self, seconds: float, spare: dict[str, Any]) -> float | None:
+        """Frees a window of a few switches at a time in its best schedule, or in `spare` if it finds none."""
+        until, rng = time.perf_counter() + seconds, random.Random(0)
         slots, switches = self.cells.shape
         if self.values is None or self.highs.getInfo().mip_gap > 2 * GAP:
             self.roll(until - seconds / 2)
-        while self.values is not None and time.process_time() < until:
+        if self.values is None:
+            self.adopt(spare)
+        while self.values is not None and time.perf_counter() < until:
             few = min(switches, rng.choice([1, 2, 3, 6, switches]))
             length = min(slots, max(2, 100 // few))
             first = min(max(rng.randrange(-length // 2, slots - length // 2), 0), slots - length)

@@ -30,8 +30,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit, Error> {
     let line = |span| checked.sources.model().position(span).0;
     let write = || write_mps(&*model.compiled, &model.problem, &checked.names.states, &line);
     let mps = progress::during("writing the program", write).map_err(|why| checked.sources.attach(refusal(why)))?;
-    let mut document =
-        json!({"format": FORMAT, "columns": mps.columns, "integers": mps.integers, "rows": mps.rows, "diagnostics": []});
+    let mut document = json!({"format": FORMAT, "columns": mps.columns, "integers": mps.integers, "rows": mps.rows, "diagnostics": []});
     let summary = if loading::is_standard_input(path) {
         document["mps"] = subject.common.json.then_some(mps.text.as_str()).into();
         mps.text
@@ -66,8 +65,10 @@ fn refusal(why: Unexportable) -> Diagnostic {
             let refusal = unsupported("that is not linear").advise(help);
             span.into_iter().fold(refusal, |refusal, span| refusal.at(span, "this has no linear form"))
         }
-        Unexportable::Unbounded => unsupported("in which a requirement that a mode turns on can be broken without limit")
-            .advise("give each input and free value constant bounds"),
+        Unexportable::Unbounded => {
+            unsupported("in which a requirement that a mode turns on can be broken without limit")
+                .advise("give each input and free value constant bounds")
+        }
         Unexportable::Sequence(span) => unsupported("whose sequence names a mode twice")
             .at(span, "stated here")
             .advise("give each stage a mode of its own"),

@@ -224,8 +224,13 @@ fn watched(ode: &Ode) -> Vec<bool> {
     let (states, mut is_read) = (ode.problem.true_states(), vec![true; ode.width()]);
     if ode.dynamics.coupling() == Coupling::Fixed {
         is_read[..states].fill(false);
-        let cost = ode.dynamics.jacobian_entries(Sparse::Rates).iter().filter(|entry| entry.0 as usize == ode.problem.states());
-        let others = [Sparse::Path, Sparse::End].into_iter().flat_map(|function| ode.dynamics.jacobian_entries(function));
+        let cost = ode
+            .dynamics
+            .jacobian_entries(Sparse::Rates)
+            .iter()
+            .filter(|entry| entry.0 as usize == ode.problem.states());
+        let others =
+            [Sparse::Path, Sparse::End].into_iter().flat_map(|function| ode.dynamics.jacobian_entries(function));
         let read = cost.chain(others).map(|entry| entry.1 as usize).chain(ode.problem.periodic().iter().copied());
         read.for_each(|state| is_read[state] = true);
     }

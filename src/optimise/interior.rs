@@ -131,7 +131,9 @@ impl Solution {
         self.riccati.solve(quadratic, &mut self.to_go, &mut self.direction);
         let value =
             |place: usize| quadratic.rows[place].value + quadratic.along_row(&quadratic.rows[place], &self.direction);
-        if !(0..self.values.len()).all(|place| value(place) <= 0.0) || !self.direction.iter().all(|value| value.is_finite()) {
+        if !(0..self.values.len()).all(|place| value(place) <= 0.0)
+            || !self.direction.iter().all(|value| value.is_finite())
+        {
             return false;
         }
         self.values.iter_mut().enumerate().for_each(|(place, slot)| *slot = value(place));

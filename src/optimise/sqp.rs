@@ -111,7 +111,16 @@ pub struct Goal {
 
 impl Goal {
     pub fn new(tolerance: f64, relative: f64, iterations: usize) -> Self {
-        Self { tolerance, relative, cutoff: f64::INFINITY, patience: 0, must_mend: true, enough: f64::NEG_INFINITY, expected: None, iterations }
+        Self {
+            tolerance,
+            relative,
+            cutoff: f64::INFINITY,
+            patience: 0,
+            must_mend: true,
+            enough: f64::NEG_INFINITY,
+            expected: None,
+            iterations,
+        }
     }
 }
 

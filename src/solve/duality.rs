@@ -21,7 +21,8 @@ const LENIENCE: f64 = 2e-5;
 /// None unless the problem is convex in its states and shares together, and decides nothing else.
 pub fn lower_bound(task: &Task, relaxation: &Relaxation) -> Option<f64> {
     let problem = task.problem;
-    let is_plain = problem.true_states() == problem.states() && problem.period.is_none() && relaxation.widths.is_empty();
+    let is_plain =
+        problem.true_states() == problem.states() && problem.period.is_none() && relaxation.widths.is_empty();
     (is_plain && relaxation.is_feasible() && task.goes_on() && is_convex(task.dynamics.linear()?, problem.states()))
         .then_some(())?;
     let mut program = finer(task, relaxation);

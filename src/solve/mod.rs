@@ -43,8 +43,11 @@ pub fn solve(request: Request) -> Result<Outcome, Refusal> {
     if request.settings.method == Some(Method::Armijo) {
         return generally(request, started, armijo::solve);
     }
-    let certified = |outcome| plant::certified(request, started, outcome);
-    plant::solve(request, started).unwrap_or_else(|| generally(request, started, auto::solve).map(certified))
+    plant::solve(request, started).unwrap_or_else(|| {
+        let first = plant::first_plan(request, started);
+        let outcome = generally(Request { start: first.as_ref().or(request.start), ..request }, started, auto::solve)?;
+        Ok(plant::certified(request, started, outcome))
+    })
 }
 
 /// A given plan's verified cost and insertion gradient.

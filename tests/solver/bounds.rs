@@ -99,7 +99,11 @@ fn small_plants_reach_the_exhaustive_optimum_and_no_bound_passes_it() {
         feasible += usize::from(optimum.is_finite());
         cases.check(&format!("seed {seed}"), &text, || {
             let on_slots = solve(&format!("{text}slot 1"))?;
-            ensure!(on_slots.is_valid() == optimum.is_finite(), "{:?}, and the optimum is {optimum}", on_slots.status());
+            ensure!(
+                on_slots.is_valid() == optimum.is_finite(),
+                "{:?}, and the optimum is {optimum}",
+                on_slots.status()
+            );
             if optimum.is_infinite() {
                 return Ok(());
             }
@@ -134,7 +138,9 @@ fn a_convex_problem_is_bounded_just_below_its_relaxed_optimum() {
 
 #[test]
 fn a_problem_that_is_not_convex_has_no_bound() {
-    for more in ["x' = u\ncost -x^2", "x' = u * x\ncost x", "x' = u\ncost sin(x)", "x' = u\ncost x\nrequire x^2 >= 0.25"] {
+    for more in
+        ["x' = u\ncost -x^2", "x' = u * x\ncost x", "x' = u\ncost sin(x)", "x' = u\ncost x\nrequire x^2 >= 0.25"]
+    {
         for slot in ["", "slot 0.25"] {
             let solution = solve(&format!("state x = 1\nswitch u in {{-1, 1}}\n{more}\nhorizon 2\n{slot}")).unwrap();
             assert_eq!((solution.is_valid(), solution.lower_bound()), (true, None), "{more} {slot}");
@@ -164,7 +170,8 @@ fn requirements_that_conflict_are_named_and_the_others_are_not() {
 
 #[test]
 fn a_total_between_whole_slots_is_explained() {
-    let job = "state done = 0\nswitch job in {0, 1}\ndone' = job\ncost t * job\nhorizon 6\nslot 0.5\nfinal require done == ";
+    let job =
+        "state done = 0\nswitch job in {0, 1}\ndone' = job\ncost t * job\nhorizon 6\nslot 0.5\nfinal require done == ";
     let solution = solve(&format!("{job}1.2")).unwrap();
     assert_eq!(solution.status(), Status::Infeasible);
     assert!(solution.diagnostics()[0].message().contains("cannot be made of whole slots"));

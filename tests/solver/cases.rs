@@ -45,7 +45,9 @@ pub fn catalogue() -> Catalogue {
 pub fn text(model: &str, extra: &[&str]) -> String {
     let found = ["models", "tests/models"].map(|folder| Path::new(folder).join(format!("{model}.msd")));
     let text = found.iter().find_map(|path| std::fs::read_to_string(path).ok()).expect(model);
-    ["winter_day.csv", "week.csv"].iter().fold(text, |text, file| text.replace(file, &format!("models/{file}"))) + &extra.join("\n") + "\n"
+    ["winter_day.csv", "week.csv"].iter().fold(text, |text, file| text.replace(file, &format!("models/{file}")))
+        + &extra.join("\n")
+        + "\n"
 }
 
 impl Ruled {

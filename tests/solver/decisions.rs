@@ -105,7 +105,8 @@ fn every_rule_is_kept_beside_an_input() {
 #[test]
 fn a_tradeoff_has_inputs_and_ends_at_the_best_cost() {
     let (code, result) = msd("tradeoff", &text("three_actuators", &[]), &[]).unwrap();
-    let costs: Vec<f64> = result["points"].as_array().unwrap().iter().filter_map(|point| point["cost"].as_f64()).collect();
+    let costs: Vec<f64> =
+        result["points"].as_array().unwrap().iter().filter_map(|point| point["cost"].as_f64()).collect();
     assert!(code == 0 && costs.len() > 1 && costs.is_sorted_by(|more, less| less <= more), "{costs:?}");
     no_worse(costs[costs.len() - 1], 0.001830645, GAP).unwrap();
 }

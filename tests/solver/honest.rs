@@ -29,9 +29,11 @@ fn transient(pole: f64, start: f64) -> f64 {
 #[test]
 fn a_transient_is_never_taken_for_zero() {
     let mut cases = Cases::default();
-    for (pole, horizon) in [-1.0, 0.0].into_iter().flat_map(|pole| [1.0, 10.0, 1e4].map(|horizon| (pole, horizon))).chain(
-        [1.5, 10.0, 100.0].map(|horizon| (0.5, horizon)),
-    ) {
+    for (pole, horizon) in [-1.0, 0.0]
+        .into_iter()
+        .flat_map(|pole| [1.0, 10.0, 1e4].map(|horizon| (pole, horizon)))
+        .chain([1.5, 10.0, 100.0].map(|horizon| (0.5, horizon)))
+    {
         let text = format!("state x = 1\nswitch u in {{-1, 1}}\nx' = {pole} * x + u\ncost x^2\nhorizon {horizon}");
         cases.check(&format!("pole {pole}, horizon {horizon}"), &text, || {
             let (solution, optimum) = (solve(&text)?, transient(pole, 1.0));

@@ -18,14 +18,16 @@ fn read(folder: &Path, module: &[String], sources: &mut BTreeMap<Module, String>
         } else if path.extension().is_some_and(|extension| extension == "rs") {
             let text = std::fs::read_to_string(path).unwrap();
             let lines = text.split("\nmod tests {").next().unwrap().lines();
-            sources.insert(own, lines.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n"));
+            sources
+                .insert(own, lines.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n"));
         }
     }
 }
 
 /// Every path with `::` in it, with the braces of a `use` multiplied out.
 fn paths(code: &str) -> Vec<Module> {
-    let spaced = code.replace("::", " :: ").replace(|letter: char| !letter.is_alphanumeric() && !"_:{},".contains(letter), " ");
+    let spaced =
+        code.replace("::", " :: ").replace(|letter: char| !letter.is_alphanumeric() && !"_:{},".contains(letter), " ");
     let spaced = ["{", "}", ","].iter().fold(spaced, |text, mark| text.replace(mark, &format!(" {mark} ")));
     let (mut found, mut path, mut prefixes, mut goes_on) = (Vec::new(), Module::new(), Vec::<Module>::new(), false);
     for token in spaced.split_whitespace().chain([","]) {

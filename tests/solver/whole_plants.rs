@@ -37,7 +37,10 @@ fn generated_plants_reach_the_optimum_that_highs_has_proved() {
         cases.check(&case.model, "", || {
             let path = Path::new("tests/models/plants").join(format!("{}.msd", case.model));
             let solution = Model::from_file(path).and_then(|model| model.solve()).map_err(|error| error.to_string())?;
-            ensure!(solution.is_valid() && solution.lower_bound().is_some_and(|bound| bound <= case.best), "a false bound");
+            ensure!(
+                solution.is_valid() && solution.lower_bound().is_some_and(|bound| bound <= case.best),
+                "a false bound"
+            );
             close("the cost", solution.cost(), case.best, 0.005)
         });
     }
@@ -56,7 +59,10 @@ fn plain_switches_get_the_answer_of_an_array() {
             1 + i % 2
         )
     });
-    let plain = format!("{head}{}require {draw} <= 10\ncost price(t) * ({draw})\nmin_dwell 0.5\nhorizon 24", statements.concat());
+    let plain = format!(
+        "{head}{}require {draw} <= 10\ncost price(t) * ({draw})\nmin_dwell 0.5\nhorizon 24",
+        statements.concat()
+    );
     let (array, plain) = (solve(&array).unwrap(), solve(&plain).unwrap());
     close("the cost", plain.cost(), array.cost(), 1e-9).unwrap();
     assert_eq!(plain.switches(), array.switches());
@@ -81,7 +87,8 @@ fn a_plant_is_the_same_on_any_number_of_threads() {
 #[test]
 fn a_soft_bound_takes_the_work_of_a_hard_one() {
     let hard = text("zones", &[]);
-    let soft = hard.replace("require 20 <= room <= 23", "require room <= 23\ncost 50 * sum(i in 1..n, max(20 - room[i], 0))");
+    let soft =
+        hard.replace("require 20 <= room <= 23", "require room <= 23\ncost 50 * sum(i in 1..n, max(20 - room[i], 0))");
     let [hard, soft] = [hard, soft].map(|text| run(&text, &[]).unwrap());
     assert!(number(&soft["work"]["steps"]).unwrap() < 2.0 * number(&hard["work"]["steps"]).unwrap());
     no_worse(number(&soft["cost"]).unwrap(), number(&hard["cost"]).unwrap(), 0.01).unwrap();

@@ -48,7 +48,8 @@ fn a_sensor_takes_the_same_work_however_fast() {
 
 #[test]
 fn a_chain_of_fast_lags_costs_what_the_tank_alone_does() {
-    let (lagged, plain) = (changed("lags", &[]), changed("lags", &[("level' = lag[6]", "level' = valve"), ("1e-4", "1e5")]));
+    let (lagged, plain) =
+        (changed("lags", &[]), changed("lags", &[("level' = lag[6]", "level' = valve"), ("1e-4", "1e5")]));
     close(number(&lagged["cost"]), number(&plain["cost"]), 0.01);
 }
 

@@ -105,21 +105,23 @@ impl Stages {
         may_overshoot: bool,
     ) -> bool {
         let coupling = self.family.coupling;
-        self.begin(tableau, field, [from, to]) && (0..STAGES).all(|stage| {
-            let (at, start) = (At::within(from, to, tableau.places[stage]), &self.points[0]);
-            // As rises from the start, so that a state at rest stays exactly where it is.
-            for (entry, base) in self.base.iter_mut().enumerate() {
-                let rise = |source: usize| tableau.mixes[stage][source] * (self.points[source][entry] - start[entry]);
-                *base = start[entry] + (1..=stage).map(rise).sum::<f64>();
-            }
-            match coupling {
-                Coupling::Varying => {
-                    self.solve_curved(field, at, stage)
-                        && !(may_overshoot && self.has_overshot(field, At::within(from, to, 0.0), stage))
+        self.begin(tableau, field, [from, to])
+            && (0..STAGES).all(|stage| {
+                let (at, start) = (At::within(from, to, tableau.places[stage]), &self.points[0]);
+                // As rises from the start, so that a state at rest stays exactly where it is.
+                for (entry, base) in self.base.iter_mut().enumerate() {
+                    let rise =
+                        |source: usize| tableau.mixes[stage][source] * (self.points[source][entry] - start[entry]);
+                    *base = start[entry] + (1..=stage).map(rise).sum::<f64>();
                 }
-                _ => self.solve_affine(field, at, stage),
-            }
-        })
+                match coupling {
+                    Coupling::Varying => {
+                        self.solve_curved(field, at, stage)
+                            && !(may_overshoot && self.has_overshot(field, At::within(from, to, 0.0), stage))
+                    }
+                    _ => self.solve_affine(field, at, stage),
+                }
+            })
     }
 
     /// The running cost of the step that was just solved.
@@ -192,7 +194,9 @@ impl Stages {
     fn solve_curved(&mut self, field: Field, at: At, stage: usize) -> bool {
         let is_solved = self.iterate(field, at, stage, false);
         let repels = self.family.diagonal.iter().any(|&(_, source)| self.jacobian[source] > self.shift);
-        is_solved && !repels || self.iterate(field, at, stage, true) || is_solved && self.iterate(field, at, stage, false)
+        is_solved && !repels
+            || self.iterate(field, at, stage, true)
+            || is_solved && self.iterate(field, at, stage, false)
     }
 
     /// Newton's method. Whole steps cross a diode's kink at once, and damped ones keep an exponential in check.

@@ -35,12 +35,14 @@ impl Implicit {
 
     fn linearise(&mut self, field: Field, Step { ends, state, costate }: Step) -> bool {
         let Some(solved) = self.memory.find(field.blend, ends, state) else {
-            return self.stages.solve(field, ends, state) && self.derivative.linearise(field, &self.stages, ends, Some(costate));
+            return self.stages.solve(field, ends, state)
+                && self.derivative.linearise(field, &self.stages, ends, Some(costate));
         };
         let known = solved.adjoints.as_ref().filter(|known| known.0 == costate);
         known.inspect(|known| self.derivative.adjoints.clone_from(&known.1));
         let costate = Some(costate).filter(|_| known.is_none());
-        let is_regular = self.stages.recall(field, ends, solved) && self.derivative.linearise(field, &self.stages, ends, costate);
+        let is_regular =
+            self.stages.recall(field, ends, solved) && self.derivative.linearise(field, &self.stages, ends, costate);
         if let Some(costate) = costate.filter(|_| is_regular) {
             solved.adjoints = Some((costate.into(), self.derivative.adjoints.clone()));
         }
@@ -58,7 +60,8 @@ impl Scheme for Implicit {
             }
             if self.stages.family.is_costly() {
                 let Stages { tableau, points, .. } = &self.stages;
-                self.memory.keep(ends, Solved { blend: field.blend.clone(), tableau, points: points.clone(), adjoints: None });
+                self.memory
+                    .keep(ends, Solved { blend: field.blend.clone(), tableau, points: points.clone(), adjoints: None });
             }
             later[..width].copy_from_slice(&self.stages.points[STAGES]);
             later[field.states] += self.stages.cost(field, ends);

@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::checked::Equations;
 use crate::diagnostic::Span;
 use crate::symbolic::{Depends, Graph, Id, Interpreter, Node, Point, Unary};
-use crate::system::{Problem, Sparse};
 use crate::system::linear::{Cost, Linear, Numbers, Reader, Row, Square, Sum};
+use crate::system::{Problem, Sparse};
 use form::{Form, Forms, Part};
 use tangent::Tangents;
 

@@ -21,9 +21,9 @@ const LIGHT_EFFORT: [f64; 2] = [0.25, 0.5];
 /// A beam has at least the first number of cells, and the second for each least dwell and each jump, up to the others.
 const CELLS: [usize; 4] = [160, 4, 2400, 4000];
 /// At full effort it is so wide, but at least the second number, and within the third times its steps.
-const WIDTH: [usize; 3] = [300, 16, 600_000];
+const WIDTH: [usize; 3] = [100, 16, 600_000];
 /// At full effort, so many of its schedules are retimed, and so many moves are tried on up to the third number of events.
-const TRIES: [f64; 3] = [10.0, 64.0, 100.0];
+const TRIES: [f64; 3] = [6.0, 32.0, 100.0];
 /// The beam charges this share of what does not matter for each change.
 const SURCHARGE: f64 = 0.1;
 /// If its schedules break requirements, it runs again this much finer and wider, and with this much more penalty.
@@ -91,7 +91,7 @@ impl Search<'_> {
     pub fn search_sequences(&self, rounding: &Rounding, mut best: Option<Iterate>, effort: f64) -> Option<Iterate> {
         // Large systems get less of everything, since each step costs more.
         let effort = effort * (SMALL_WIDTH as f64 / self.task.width() as f64).min(1.0);
-        let (beam, count) = (self.beam(effort), ((6.0 * effort) as usize).max(2));
+        let (beam, count) = (self.beam(effort), ((TRIES[0] * effort) as usize).max(2));
         best = self.best_of_beam(&beam, count, best);
         best = self.better(self.best_of(self.whole_sequences(best.as_ref()), best.as_ref()), best);
         if !best.as_ref().is_some_and(|best| best.merit.is_feasible()) {
@@ -111,18 +111,18 @@ impl Search<'_> {
             return best;
         }
         let descend = |best: Iterate| {
-            let moves = 32.0 * effort * (TRIES[2] / best.schedule.events.len() as f64).min(1.0);
+            let moves = TRIES[1] * effort * (TRIES[2] / best.schedule.events.len() as f64).min(1.0);
             self.descend(best, moves as usize + 4)
         };
         let mut best = descend(self.best_of_roundings(rounding, best, effort)?);
         // Far from the relaxation its costate ranks badly, and the best schedule's own does better.
-        for _ in 0..if effort < LIGHT_EFFORT[1] { 0 } else { 3.0 as usize } {
+        for _ in 0..if effort < LIGHT_EFFORT[1] { 0 } else { FAR.1 } {
             if !self.is_open(&best) || best.merit.cost - self.floor < FAR.0 * best.merit.cost.abs() {
                 break;
             }
             let costates = best.costates(self.task);
             match self.best_of_beam(
-                &Beam { lead: Some((&best.trajectory, &costates)), width: (beam.width as f64 * 1.0) as usize, ..beam.clone() },
+                &Beam { lead: Some((&best.trajectory, &costates)), ..beam.clone() },
                 count / 2,
                 Some(best.clone()),
             ) {
@@ -146,7 +146,7 @@ impl Search<'_> {
         let cells = ((each as f64 * problem.horizon / least) as usize)
             .clamp(fewest, by_dwell)
             .max((each * problem.jumps.len()).min(by_jumps));
-        let width = ((100.0 * effort) as usize).min(WIDTH[2] / cells.max(self.mesh.steps())).max(WIDTH[1]);
+        let width = ((WIDTH[0] as f64 * effort) as usize).min(WIDTH[2] / cells.max(self.mesh.steps())).max(WIDTH[1]);
         let surcharge = SURCHARGE * if self.rules.are_idle() { self.target - self.floor } else { self.tolerance };
         Beam {
             guide: Some(self.relaxation),

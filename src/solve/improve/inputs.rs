@@ -47,8 +47,7 @@ impl Search<'_> {
             let (gains, most) =
                 (Gains::of(self.task, &best, &best.costates(self.task)), MOST_STAGES.min(2 * best.stages.len()));
             let stages = gains.split(self.task.problem, &best.stages, 0.5 * allowed, most);
-            let is_worth_it =
-                gains.total() > allowed && stages.len() > best.stages.len() && best.merit.is_feasible();
+            let is_worth_it = gains.total() > allowed && stages.len() > best.stages.len() && best.merit.is_feasible();
             let finer = is_worth_it
                 .then(|| self.polish(&Iterate { stages, ..best.clone() }, None, TIE * self.tolerance))
                 .flatten();

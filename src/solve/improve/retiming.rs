@@ -95,7 +95,7 @@ impl<'a> Retiming<'a> {
                 expected: Some((self.merit().cost - search.floor).abs().max(100.0 * tolerance)),
                 ..Goal::new(tolerance, relative, ITERATIONS + problem.jumps.len().min(ITERATIONS))
             };
-            let ending = search.task.minimise(sqp, self, goal);
+            search.task.minimise(sqp, self, goal);
         }
     }
 

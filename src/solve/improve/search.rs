@@ -86,7 +86,8 @@ impl<'a> Search<'a> {
 
     pub fn note(&self, stage: &'static str, candidate: &Iterate) {
         // For a large system the sweeps would take as long as the step did.
-        let gradient = (!self.task.is_large()).then(|| self.insertion_gradient(candidate, &candidate.costates(self.task), None));
+        let gradient =
+            (!self.task.is_large()).then(|| self.insertion_gradient(candidate, &candidate.costates(self.task), None));
         self.task.note(stage, candidate.merit.cost, gradient.map_or(f64::NAN, |gradient| gradient.lowest), None);
     }
 }

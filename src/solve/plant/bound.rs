@@ -39,7 +39,8 @@ pub fn lagrangian(grid: &Grid, plant: &Plant, prices: &Prices, has_cost: bool) -
         return Bound { value: f64::NEG_INFINITY, size: 0.0 };
     };
     // On whole slots a total needs no price. A proof must name it, and so keeps the price.
-    let tallied = |(switch, automaton)| tally(plant, switch, automaton, LENIENCE).filter(|_| has_cost && !grid.is_relaxed);
+    let tallied =
+        |(switch, automaton)| tally(plant, switch, automaton, LENIENCE).filter(|_| has_cost && !grid.is_relaxed);
     let tallies: Vec<Option<(usize, Tally)>> = automata.iter().enumerate().map(tallied).collect();
     prices.drop_totals(plant, tallies.iter().flatten().map(|found| found.0));
     close_open_columns(plant, &ranges, &mut prices, has_cost);
@@ -47,8 +48,11 @@ pub fn lagrangian(grid: &Grid, plant: &Plant, prices: &Prices, has_cost: bool) -
     let mut add = |term: f64| (bound.value, bound.size) = (bound.value + term, bound.size + term.abs());
     let lenience = |origin: Origin, tolerance: f64| if origin.span().is_some() { LENIENCE * tolerance } else { 0.0 };
     add(if has_cost { plant.constant } else { 0.0 });
-    for ((&multiplier, &range), note) in prices.rows.iter().zip(&program.rows).zip(&plant.notes).filter(|entry| *entry.0.0 != 0.0) {
-        add(-multiplier * range[usize::from(multiplier > 0.0)] - multiplier.abs() * lenience(note.origin, note.tolerance));
+    for ((&multiplier, &range), note) in
+        prices.rows.iter().zip(&program.rows).zip(&plant.notes).filter(|entry| *entry.0.0 != 0.0)
+    {
+        add(-multiplier * range[usize::from(multiplier > 0.0)]
+            - multiplier.abs() * lenience(note.origin, note.tolerance));
     }
     let noise = 1e-9 * prices.typical;
     for (column, &range) in ranges.iter().enumerate() {
@@ -57,7 +61,8 @@ pub fn lagrangian(grid: &Grid, plant: &Plant, prices: &Prices, has_cost: bool) -
             let (multiplier, side) = (prices.bounds[column], usize::from(prices.bounds[column] > 0.0));
             add(cost * plant.drift[(slot - 1) * layout.states + place]);
             if multiplier != 0.0 {
-                add(-multiplier * program.columns[column][side] - multiplier.abs() * lenience(plant.origins[column][side], plant.tolerances[place]));
+                add(-multiplier * program.columns[column][side]
+                    - multiplier.abs() * lenience(plant.origins[column][side], plant.tolerances[place]));
             }
         } else if !layout.indicators.contains(&place) {
             let end = range[usize::from(cost < 0.0)];
@@ -88,7 +93,10 @@ pub fn lagrangian(grid: &Grid, plant: &Plant, prices: &Prices, has_cost: bool) -
 fn implied_ranges(plant: &Plant) -> Vec<Range> {
     let (program, layout) = (&plant.program, &plant.layout);
     let mut ranges = program.columns.clone();
-    let is_open = |ranges: &[Range], column: usize| (column < layout.width || column % layout.width >= layout.states) && (ranges[column][1] - ranges[column][0]).is_infinite();
+    let is_open = |ranges: &[Range], column: usize| {
+        (column < layout.width || column % layout.width >= layout.states)
+            && (ranges[column][1] - ranges[column][0]).is_infinite()
+    };
     if !(0..ranges.len()).any(|column| is_open(&ranges, column)) {
         return ranges;
     }
@@ -101,9 +109,18 @@ fn implied_ranges(plant: &Plant) -> Vec<Range> {
         for row in 0..program.rows.len() {
             for (column, value) in program.matrix.row(row).filter(|entry| entry.1 != 0.0) {
                 if is_open(&ranges, column) {
-                    let others = span(program.matrix.row(row).filter(|entry| entry.0 != column).map(|(other, value)| (-value, ranges[other])));
+                    let others = span(
+                        program
+                            .matrix
+                            .row(row)
+                            .filter(|entry| entry.0 != column)
+                            .map(|(other, value)| (-value, ranges[other])),
+                    );
                     let ([low, high], slack) = (program.rows[row], 2.0 * LENIENCE * plant.notes[row].tolerance);
-                    ranges[column] = common(ranges[column], times(1.0 / value, [shifted(others, low - slack)[0], shifted(others, high + slack)[1]]));
+                    ranges[column] = common(
+                        ranges[column],
+                        times(1.0 / value, [shifted(others, low - slack)[0], shifted(others, high + slack)[1]]),
+                    );
                 }
             }
         }
@@ -119,8 +136,12 @@ fn close_open_columns(plant: &Plant, ranges: &[Range], prices: &mut Prices, has_
         for row in (0..program.rows.len()).rev() {
             for (column, value) in program.matrix.row(row).filter(|entry| entry.1 != 0.0) {
                 let (cost, is_state) = (prices.costates[column], column % layout.width < layout.states);
-                let is_own = !is_state || column < layout.width && !matches!(plant.notes[row].origin, Origin::Statement(_));
-                if is_own && cost.abs() * program.scale[column] > 1e-10 * prices.typical && ranges[column][usize::from(cost < 0.0)].is_infinite() {
+                let is_own =
+                    !is_state || column < layout.width && !matches!(plant.notes[row].origin, Origin::Statement(_));
+                if is_own
+                    && cost.abs() * program.scale[column] > 1e-10 * prices.typical
+                    && ranges[column][usize::from(cost < 0.0)].is_infinite()
+                {
                     let wanted = prices.rows[row] - cost / value;
                     let moved = if program.rows[row][usize::from(wanted > 0.0)].is_finite() { wanted } else { 0.0 };
                     program.matrix.add_to(row, moved - prices.rows[row], &mut prices.costates);

@@ -22,6 +22,16 @@ pub fn may_suit(problem: &Problem) -> bool {
     problem.longest_horizon.is_none() && (problem.slot.is_some() || problem.modes.unlisted.is_some() || is_large)
 }
 
+/// Whether a problem that is left to the general method has choices that a grid finds better: several switches that
+/// compete for the same hours under rules.
+pub fn wants_a_start(problem: &Problem) -> bool {
+    problem.modes.variables.len() > 1
+        && problem.has_rules()
+        && !problem.jumps.is_empty()
+        && problem.longest_horizon.is_none()
+        && !may_suit(problem)
+}
+
 /// Whether the general method could take the problem in reasonable time.
 pub fn is_small(problem: &Problem) -> bool {
     problem.modes.unlisted.is_none() && problem.modes.variables.len() <= 12 && problem.states() <= 30
@@ -37,7 +47,8 @@ pub fn slot(problem: &Problem, linear: &Linear) -> Option<f64> {
         None => problem.jumps.is_empty() && problem.rules.is_empty(),
     };
     let is_field = problem.true_states() > FEW_STATES * switches.max(1) && problem.modes.unlisted.is_none();
-    (!(is_few && is_small(problem) || is_field) && slots * linear.terms.max(1) as f64 <= MOST_COLUMNS as f64).then_some(slot)
+    (!(is_few && is_small(problem) || is_field) && slots * linear.terms.max(1) as f64 <= MOST_COLUMNS as f64)
+        .then_some(slot)
 }
 
 /// The slot on which a model without one is bounded. None if that would take longer than solving it did.
@@ -69,7 +80,10 @@ fn grid(problem: &Problem, linear: &Linear) -> f64 {
             let sample = times.iter().step_by(times.len() / 64 + 1);
             sample.clone().filter(is_off).count() as f64 / sample.count().max(1) as f64
         };
-        2.0 * share_off(&problem.jumps) + share_off(&totals) + 0.5 * share_off(&dwells) + 0.1 * slots as f64 / least as f64
+        2.0 * share_off(&problem.jumps)
+            + share_off(&totals)
+            + 0.5 * share_off(&dwells)
+            + 0.1 * slots as f64 / least as f64
     };
     let slots = (least..=GRID_SLOTS[1].max(3 * least).min(5 * least)).min_by(|&a, &b| misfit(a).total_cmp(&misfit(b)));
     problem.horizon / slots.unwrap_or(least) as f64

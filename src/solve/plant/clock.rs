@@ -27,7 +27,14 @@ pub struct Clock<'a> {
 
 impl<'a> Clock<'a> {
     pub fn new(request: Request<'a>, started: Instant) -> Self {
-        Self { request, started, stop: Cell::new(None), pool: OnceLock::new(), work: Cell::new(0), history: RefCell::default() }
+        Self {
+            request,
+            started,
+            stop: Cell::new(None),
+            pool: OnceLock::new(),
+            work: Cell::new(0),
+            history: RefCell::default(),
+        }
     }
 
     pub fn crew(&self) -> Crew<'_> {
@@ -36,7 +43,10 @@ impl<'a> Clock<'a> {
 
     /// Of the time for the search. Without a limit it stays 0.
     pub fn share_used(&self) -> f64 {
-        self.request.settings.time_limit.map_or(0.0, |limit| self.started.elapsed().as_secs_f64() / (SEARCH_SHARE * limit))
+        self.request
+            .settings
+            .time_limit
+            .map_or(0.0, |limit| self.started.elapsed().as_secs_f64() / (SEARCH_SHARE * limit))
     }
 
     pub fn is_up(&self) -> bool {
@@ -48,7 +58,11 @@ impl<'a> Clock<'a> {
     }
 
     pub fn is_overdue(&self) -> bool {
-        self.is_up() && self.stop.get().is_some_and(|(_, at)| self.started.elapsed().as_secs_f64() > at + GRACE_SECONDS.max(0.5 * at))
+        self.is_up()
+            && self
+                .stop
+                .get()
+                .is_some_and(|(_, at)| self.started.elapsed().as_secs_f64() > at + GRACE_SECONDS.max(0.5 * at))
     }
 
     pub fn status(&self) -> Status {
@@ -60,7 +74,8 @@ impl<'a> Clock<'a> {
     }
 
     pub fn note(&self, stage: &'static str, cost: f64) {
-        let progress = Progress { stage, iteration: self.history.borrow().len(), cost, optimality: f64::NAN, flipped: None };
+        let progress =
+            Progress { stage, iteration: self.history.borrow().len(), cost, optimality: f64::NAN, flipped: None };
         self.request.observer.inspect(|observe| observe(&progress));
         self.history.borrow_mut().push(progress);
     }

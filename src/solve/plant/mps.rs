@@ -33,7 +33,12 @@ pub struct Mps {
 }
 
 /// `states` names the true states. `line` gives the line of a statement, which names its rows.
-pub fn write_mps(dynamics: &dyn Dynamics, problem: &Problem, states: &[String], line: &dyn Fn(Span) -> usize) -> Result<Mps, Unexportable> {
+pub fn write_mps(
+    dynamics: &dyn Dynamics,
+    problem: &Problem,
+    states: &[String],
+    line: &dyn Fn(Span) -> usize,
+) -> Result<Mps, Unexportable> {
     let slot = problem.slot.ok_or(Unexportable::NoSlot)?.length;
     problem.longest_horizon.map_or(Ok(()), |_| Err(Unexportable::FreeHorizon))?;
     let linear = dynamics.linear().ok_or(Unexportable::NotLinear(None))?;
@@ -65,7 +70,9 @@ fn names(problem: &Problem, plant: &Plant, states: &[String]) -> Vec<String> {
     let mut names: Vec<String> = states.iter().take(plant.layout.states).cloned().chain(decisions).collect();
     for variable in &problem.modes.variables {
         let is_plain = variable.is_switch() && variable.values == [0.0, 1.0];
-        let name = |digit: usize| if is_plain { variable.name.clone() } else { format!("{}={}", variable.name, variable.label(digit)) };
+        let name = |digit: usize| {
+            if is_plain { variable.name.clone() } else { format!("{}={}", variable.name, variable.label(digit)) }
+        };
         names.extend((1..variable.values.len()).map(name));
     }
     for (_, factors) in &plant.layout.products {
@@ -100,7 +107,9 @@ impl Writer<'_> {
     fn row(&self, row: usize) -> String {
         let (note, step) = (self.milp.notes[row], row.wrapping_sub(self.plant.notes.len()));
         match note.origin {
-            _ if step < self.plant.drift.len() => format!("{}'@{}", self.names[step % self.plant.layout.states], note.slot),
+            _ if step < self.plant.drift.len() => {
+                format!("{}'@{}", self.names[step % self.plant.layout.states], note.slot)
+            }
             Origin::Statement(span) | Origin::Period(span) => format!("line{}.{row}@{}", (self.line)(span), note.slot),
             _ => format!("link.{row}@{}", note.slot),
         }
@@ -112,15 +121,24 @@ impl Writer<'_> {
         // Each row by its kind, name and right-hand side. One with two different ends is written twice.
         let sides = |row: usize| match (self.row(row), program.rows[row]) {
             (name, [low, high]) if low == high => vec![('E', name, low)],
-            (name, [low, high]) => [('G', format!("{name}.low"), low), ('L', name, high)].into_iter().filter(|side| side.2.is_finite()).collect(),
+            (name, [low, high]) => [('G', format!("{name}.low"), low), ('L', name, high)]
+                .into_iter()
+                .filter(|side| side.2.is_finite())
+                .collect(),
         };
         let rows: Vec<Vec<(char, String, f64)>> = (0..program.rows.len()).map(sides).collect();
         writeln!(out, "* name@k is a value in slot k, counting from 0; for a state, at the start of that slot.")?;
         writeln!(out, "NAME plant\nROWS\n N cost")?;
         rows.iter().flatten().try_for_each(|(kind, name, _)| writeln!(out, " {kind} {name}"))?;
         let columns = program.matrix.transposed(program.columns.len());
-        let is_whole = |column: usize| column < self.plant.program.columns.len() && layout.indicators.contains(&(column % layout.width));
-        let is_used = |&column: &usize| columns.row(column).len() > 0 || program.columns[column] != [0.0; 2] || is_whole(column) && column < self.plant.slots() * layout.width;
+        let is_whole = |column: usize| {
+            column < self.plant.program.columns.len() && layout.indicators.contains(&(column % layout.width))
+        };
+        let is_used = |&column: &usize| {
+            columns.row(column).len() > 0
+                || program.columns[column] != [0.0; 2]
+                || is_whole(column) && column < self.plant.slots() * layout.width
+        };
         writeln!(out, "COLUMNS")?;
         let mut is_marked = false;
         for column in (0..program.columns.len()).filter(is_used) {
@@ -138,14 +156,21 @@ impl Writer<'_> {
             writeln!(out, " MARKER 'MARKER' 'INTEND'")?;
         }
         writeln!(out, "RHS\n rhs cost {:?}", 0.0 - self.milp.constant)?;
-        rows.iter().flatten().filter(|side| side.2 != 0.0).try_for_each(|(_, name, end)| writeln!(out, " rhs {name} {end:?}"))?;
+        rows.iter()
+            .flatten()
+            .filter(|side| side.2 != 0.0)
+            .try_for_each(|(_, name, end)| writeln!(out, " rhs {name} {end:?}"))?;
         writeln!(out, "BOUNDS")?;
         for column in (0..program.columns.len()).filter(is_used) {
             match (self.column(column), program.columns[column]) {
                 (name, [low, high]) if low == high => writeln!(out, " FX bound {name} {low:?}")?,
                 (name, [low, high]) => {
                     for (kinds, end) in [(["LO", "MI"], low), (["UP", "PL"], high)] {
-                        if end.is_finite() { writeln!(out, " {} bound {name} {end:?}", kinds[0])? } else { writeln!(out, " {} bound {name}", kinds[1])? }
+                        if end.is_finite() {
+                            writeln!(out, " {} bound {name} {end:?}", kinds[0])?
+                        } else {
+                            writeln!(out, " {} bound {name}", kinds[1])?
+                        }
                     }
                 }
             }

@@ -55,7 +55,9 @@ impl Parts<'_> {
 
     fn value(&self, column: usize) -> f64 {
         self.point.values.get(column).copied().unwrap_or_else(|| {
-            self.milp.start_value(self.point.structure.plant, column, |switch, slot| self.point.lanes[switch].digits[slot] as usize)
+            self.milp.start_value(self.point.structure.plant, column, |switch, slot| {
+                self.point.lanes[switch].digits[slot] as usize
+            })
         })
     }
 
@@ -64,31 +66,50 @@ impl Parts<'_> {
         let plant = self.point.structure.plant;
         let (layout, slots, window) = (&plant.layout, plant.slots(), &opening.window);
         let is_all = window.len() == slots || plant.is_ring;
-        let end = if is_all { slots } else { (window.end + (TAIL_COLUMNS / layout.states.max(1)).max(window.len() / 2)).min(slots) };
-        let mut columns: Vec<usize> = (0..layout.free.end).filter(|&place| is_all && (place < layout.states || window.len() == slots)).collect();
+        let end = if is_all {
+            slots
+        } else {
+            (window.end + (TAIL_COLUMNS / layout.states.max(1)).max(window.len() / 2)).min(slots)
+        };
+        let mut columns: Vec<usize> =
+            (0..layout.free.end).filter(|&place| is_all && (place < layout.states || window.len() == slots)).collect();
         for &(switch, slot) in &opening.cells {
             columns.extend(plant.switches[switch].places.clone().map(|place| slot * layout.width + place));
             let later = [slot, (slot + 1) % slots];
-            columns.extend(self.milp.starts[switch].iter().flat_map(|&(first, count)| later.into_iter().flat_map(move |slot| first + slot * count..first + (slot + 1) * count)));
+            columns.extend(self.milp.starts[switch].iter().flat_map(|&(first, count)| {
+                later.into_iter().flat_map(move |slot| first + slot * count..first + (slot + 1) * count)
+            }));
         }
-        let is_helper = |place: usize| place >= layout.indicators.end && (!layout.is_discrete(place) || !opening.cells.is_empty());
+        let is_helper =
+            |place: usize| place >= layout.indicators.end && (!layout.is_discrete(place) || !opening.cells.is_empty());
         let first = if is_all { 0 } else { window.start };
         for slot in first..=end {
             // A helper follows the states, also outside the window.
-            let is_free = |&place: &usize| (slot < end || end == slots) && is_helper(place) || window.contains(&slot) && layout.inputs.contains(&place);
-            columns.extend((layout.inputs.start..layout.width).filter(is_free).map(|place| slot * layout.width + place));
+            let is_free = |&place: &usize| {
+                (slot < end || end == slots) && is_helper(place)
+                    || window.contains(&slot) && layout.inputs.contains(&place)
+            };
+            columns
+                .extend((layout.inputs.start..layout.width).filter(is_free).map(|place| slot * layout.width + place));
         }
         columns.retain(|&column| self.milp.program.columns[column][0] < self.milp.program.columns[column][1]);
         columns.sort_unstable();
         columns.dedup();
-        let moves_always = columns.iter().any(|column| layout.free.contains(column) && !plant.responses[*column].is_empty());
+        let moves_always =
+            columns.iter().any(|column| layout.free.contains(column) && !plant.responses[*column].is_empty());
         let (mut states, mut is_free, mut next) = (Vec::new(), vec![moves_always; layout.states], 0);
         for slot in first..end {
             let (step, was_free) = (&plant.steps[slot].columns, is_free.clone());
-            let own = columns[next..].iter().take_while(|&&column| column < (slot + 1) * layout.width).map(|column| column - slot * layout.width);
+            let own = columns[next..]
+                .iter()
+                .take_while(|&&column| column < (slot + 1) * layout.width)
+                .map(|column| column - slot * layout.width);
             next += own.clone().count();
-            own.chain((0..layout.states).filter(|&state| was_free[state])).for_each(|place| step.row(place).for_each(|(state, _)| is_free[state] = true));
-            states.extend((0..layout.states).filter(|&state| is_free[state]).map(|state| (slot + 1) * layout.width + state));
+            own.chain((0..layout.states).filter(|&state| was_free[state]))
+                .for_each(|place| step.row(place).for_each(|(state, _)| is_free[state] = true));
+            states.extend(
+                (0..layout.states).filter(|&state| is_free[state]).map(|state| (slot + 1) * layout.width + state),
+            );
         }
         columns.extend(states);
         columns.sort_unstable();
@@ -100,7 +121,8 @@ impl Parts<'_> {
         let (layout, (columns, end)) = (&plant.layout, self.freed(opening));
         let (mut part, mut rows, mut loose) = (Part::default(), Vec::new(), Vec::new());
         for &column in &columns {
-            let (place, value, mut range, mut cost) = (column % layout.width, self.value(column), whole.columns[column], whole.cost[column]);
+            let (place, value, mut range, mut cost) =
+                (column % layout.width, self.value(column), whole.columns[column], whole.cost[column]);
             let is_own = column < point.values.len();
             if is_own && place < layout.states && column / layout.width == end && end < plant.slots() {
                 cost = point.structure.whole_costs[column];
@@ -108,7 +130,11 @@ impl Parts<'_> {
             }
             if is_own && point.is_broken(Breach::Column(column)) {
                 if is_elastic && place < layout.states {
-                    loose.push((part.columns.len(), std::mem::replace(&mut range, ANY), f64::from(point.merit.weights[column]) / whole.scale[column]));
+                    loose.push((
+                        part.columns.len(),
+                        std::mem::replace(&mut range, ANY),
+                        f64::from(point.merit.weights[column]) / whole.scale[column],
+                    ));
                 }
             } else {
                 range = [range[0].min(value), range[1].max(value)];
@@ -132,14 +158,22 @@ impl Parts<'_> {
                 entries.extend(place.map(|&place| (place, value)));
             }
             let range = shifted(whole.rows[row], -held);
-            let merit = if Some(row) == self.milp.cap_row { point.merit.rows.last() } else { point.merit.rows[..steps.start].get(row) };
+            let merit = if Some(row) == self.milp.cap_row {
+                point.merit.rows.last()
+            } else {
+                point.merit.rows[..steps.start].get(row)
+            };
             match merit.filter(|merit| excess(own, range) > merit.tolerance) {
-                Some(merit) if is_elastic => part.add_elastic(&entries, own, range, merit.weight * merit.per_scale, 1.0 / merit.per_scale),
+                Some(merit) if is_elastic => {
+                    part.add_elastic(&entries, own, range, merit.weight * merit.per_scale, 1.0 / merit.per_scale)
+                }
                 Some(_) => drop(part.program.add_row(entries.iter().copied(), range)),
                 // The point keeps such a row but for rounding, and must stay feasible.
                 None => drop(part.program.add_row(entries.iter().copied(), shifted(range, own - nearest(own, range)))),
             }
-            if steps.contains(&row) && let Some(&(place, _)) = entries.last() {
+            if steps.contains(&row)
+                && let Some(&(place, _)) = entries.last()
+            {
                 part.program.definitions.push((part.program.rows.len() - 1, place));
             }
         }

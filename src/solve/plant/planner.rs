@@ -12,12 +12,22 @@ use super::relax::Relaxation;
 use super::search::improve::Effort;
 use super::search::merit::Merit;
 use super::search::moves::Search;
+use super::search::negotiate::STIFFENING;
 use super::search::point::{Point, Score};
 use super::search::structure::Structure;
 use super::windows::Windows;
 
 /// In an exact window a breach costs this much more than in the search, so that it is never worth its price.
 const STRICTNESS: f64 = 30.0;
+/// The switches times slots of a plant whose size counts as it is.
+const MIDDLING: usize = 1200;
+/// A gain below this share of the cost is not worth more work.
+const GAIN: f64 = 3e-4;
+/// See [`Planner::effort`]. A search whose switches have no states of their own is quicker, and gets the second.
+const ANNEALING: [[f64; 3]; 2] = [[5000.0, 700.0, 4000.0], [10_000.0, 700.0, 8000.0]];
+const BRANCHING: [f64; 3] = [15_000.0, 3000.0, 0.0];
+/// In turn, the shares of their ranges by which the search expects the inputs to respond.
+const TRUSTS: [f64; 4] = [1.0, 0.3, 0.1, 0.0];
 
 /// A value for each of the plant's columns, with its true score.
 #[derive(Clone)]
@@ -46,22 +56,36 @@ impl<'a> Planner<'a> {
     pub fn new(structure: &'a Structure<'a>, relaxation: &'a Relaxation, clock: &'a Clock<'a>, seed: u64) -> Self {
         let (plant, layout) = (structure.plant, &structure.plant.layout);
         let (gates, movable) = (0..plant.switches.len()).partition(|&switch| structure.is_gate[switch]);
-        let is_linked = |column: usize| structure.columns.row(column).len() > 1 || !plant.responses[column % layout.width].is_empty();
+        let is_linked = |column: usize| {
+            structure.columns.row(column).len() > 1 || !plant.responses[column % layout.width].is_empty()
+        };
         let is_estimated = plant.notes.iter().any(|note| matches!(note.origin, Origin::Period(_)))
-            || (0..plant.program.columns.len()).any(|column| layout.is_continuous(column % layout.width) && is_linked(column));
+            || (0..plant.program.columns.len())
+                .any(|column| layout.is_continuous(column % layout.width) && is_linked(column));
         let (random, milp) = (Random(seed), OnceCell::new());
-        Self { structure, relaxation, clock, random, milp, movable, gates, is_estimated, goal: f64::NEG_INFINITY, is_urgent: false }
+        Self {
+            structure,
+            relaxation,
+            clock,
+            random,
+            milp,
+            movable,
+            gates,
+            is_estimated,
+            goal: f64::NEG_INFINITY,
+            is_urgent: false,
+        }
     }
 
     /// What the effort is a multiple of. One cell matters more in a small plant, so there each gets more.
     fn size(&self) -> usize {
         let cells = self.structure.plant.switches.len() * self.structure.plant.slots();
-        (cells * 1200.0 as usize).isqrt().max(cells / 4.0 as usize).max(400)
+        (cells * MIDDLING).isqrt().max(cells / 4).max(MIDDLING / 3)
     }
 
     /// A gain that is worth more work.
     fn gain(&self) -> f64 {
-        3e-4 * self.relaxation.cost.abs().max(10.0 * self.relaxation.prices.typical)
+        GAIN * self.relaxation.cost.abs().max(10.0 * self.relaxation.prices.typical)
     }
 
     fn point(&self, values: Vec<f64>, strictness: f64) -> Point<'a> {
@@ -82,8 +106,17 @@ impl<'a> Planner<'a> {
         if !self.movable.is_empty() {
             point.merit.add_responses(self.structure, prices, [&point.values, &point.activities], trust);
             point.refresh();
-            let (random, is_stopped) = (Random(self.random.below(usize::MAX) as u64), || !is_urgent && self.clock.is_up());
-            let mut search = Search { point, prices, random, movable: self.movable.clone(), is_rough: false, pricing: 0.0, is_stopped: &is_stopped };
+            let (random, is_stopped) =
+                (Random(self.random.below(usize::MAX) as u64), || !is_urgent && self.clock.is_up());
+            let mut search = Search {
+                point,
+                prices,
+                random,
+                movable: self.movable.clone(),
+                is_rough: false,
+                pricing: 0.0,
+                is_stopped: &is_stopped,
+            };
             work(&mut search);
             self.clock.count(search.point.work);
             let values = search.point.values;
@@ -100,9 +133,18 @@ impl<'a> Planner<'a> {
             for (number, switch) in plant.switches.iter().enumerate() {
                 if point.lanes[number].price.is_none() {
                     // A gate that is partly open is more often needed than not.
-                    let distance = |(digit, share): (usize, f64)| -share * if digit == 0 { 1.0 } else { 3.0 } * 1e6 * self.relaxation.prices.typical;
-                    let costs: Vec<f64> = (0..plant.slots()).flat_map(|slot| switch.shares(plant.block(&point.values, slot)).enumerate().map(distance)).collect();
-                    point.assign(&[number], 0, &[self.structure.automata[number].cheapest(&self.structure.tallies[number], &costs, 0.0).1], Some(&[]));
+                    let distance = |(digit, share): (usize, f64)| {
+                        -share * if digit == 0 { 1.0 } else { 3.0 } * 1e6 * self.relaxation.prices.typical
+                    };
+                    let costs: Vec<f64> = (0..plant.slots())
+                        .flat_map(|slot| switch.shares(plant.block(&point.values, slot)).enumerate().map(distance))
+                        .collect();
+                    point.assign(
+                        &[number],
+                        0,
+                        &[self.structure.automata[number].cheapest(&self.structure.tallies[number], &costs, 0.0).1],
+                        Some(&[]),
+                    );
                 }
             }
             point.refresh();
@@ -116,7 +158,12 @@ impl<'a> Planner<'a> {
         found
     }
 
-    fn in_windows(&mut self, values: Vec<f64>, is_urgent: bool, work: impl FnOnce(&mut Windows, &mut Random)) -> Candidate {
+    fn in_windows(
+        &mut self,
+        values: Vec<f64>,
+        is_urgent: bool,
+        work: impl FnOnce(&mut Windows, &mut Random),
+    ) -> Candidate {
         let plant = self.structure.plant;
         let milp = self.milp.get_or_init(|| {
             let mut milp = Milp::without_rules(plant, 0.0, &values);
@@ -133,11 +180,16 @@ impl<'a> Planner<'a> {
     }
 
     fn branched(&mut self, start: Candidate, effort: f64) -> Candidate {
-        let (size, ends, relaxed) = (self.size() as f64 * effort, [self.goal, self.gain()], &self.relaxation.solution.values);
-        let switches = if start.score.breaches > 0 || self.movable.len() <= 4 { (0..self.structure.plant.switches.len()).collect() } else { self.gates.clone() };
+        let (effort, relaxed) = (self.effort(BRANCHING, effort), &self.relaxation.solution.values);
+        let switches = if start.score.breaches > 0 || self.movable.len() <= 4 {
+            (0..self.structure.plant.switches.len()).collect()
+        } else {
+            self.gates.clone()
+        };
         let crew = self.clock.crew();
-        let work = [12000.0, 2500.0].map(|each| (each * size) as usize);
-        let found = self.in_windows(start.values, false, |windows, random| windows.improve(crew, &switches, relaxed, random, work, ends));
+        let found = self.in_windows(start.values, false, |windows, random| {
+            windows.improve(crew, &switches, relaxed, random, effort)
+        });
         found
     }
 
@@ -147,7 +199,7 @@ impl<'a> Planner<'a> {
         let began = clock.share_used();
         let hurry = move || (clock.share_used() - began) / (0.6 * (1.0 - began)).max(1e-9);
         self.searched(start, 1.0, |search| {
-            search.negotiate(rounds, [0.03, 2.0], &hurry);
+            search.negotiate(rounds, STIFFENING, &hurry);
             search.repair(40, budget);
         })
     }
@@ -160,11 +212,13 @@ impl<'a> Planner<'a> {
     /// Tries ever harder to leave no breach.
     pub fn repaired(&mut self, mut best: Candidate, effort: f64) -> Candidate {
         let budget = (4000.0 * effort) as usize * self.size();
-        for (attempt, trust) in [0.3, 0.0, 0.1, 0.0].into_iter().enumerate().take(if self.is_estimated { 4 } else { 1 }) {
+        for (attempt, trust) in [0.3, 0.0, 0.1, 0.0].into_iter().enumerate().take(if self.is_estimated { 4 } else { 1 })
+        {
             if best.score.breaches > 0 && !self.movable.is_empty() {
                 best = better(self.searched(best.values.clone(), trust, |search| search.repair(40, budget)), best);
             }
-            if best.score.breaches > 0 && (attempt == 1 && !self.gates.is_empty() || attempt == 3 || !self.is_estimated) {
+            if best.score.breaches > 0 && (attempt == 1 && !self.gates.is_empty() || attempt == 3 || !self.is_estimated)
+            {
                 let goal = std::mem::replace(&mut self.goal, f64::INFINITY);
                 best = better(self.branched(best.clone(), effort), best);
                 self.goal = goal;
@@ -174,27 +228,14 @@ impl<'a> Planner<'a> {
     }
 
     pub fn improved(&mut self, mut best: Candidate, effort: f64) -> Candidate {
-        let trusts: &[f64] = if self.is_estimated { &[1.0, 0.3, 0.1, 0.0] } else { &[1.0] };
-        let (size, goal, gain) = (self.size() as f64 * effort / trusts.len() as f64, self.goal, self.gain());
         if !self.gates.is_empty() {
             best = better(self.branched(best.clone(), 0.3 * effort), best);
         }
+        let trusts = if self.is_estimated { &TRUSTS[..] } else { &[1.0] };
         for &trust in trusts {
             if !self.movable.is_empty() && best.score.total() > self.goal && !self.clock.is_up() {
-                let [budget, patience, warm] = [5000.0, 700.0, 4000.0].map(|each| (each * size) as usize);
-                let crew = self.clock.crew();
-                let found = self.searched(best.values.clone(), trust, |search| {
-                    let more = if search.is_stateless() { 2.0 as usize } else { 1 };
-                    search.improve(crew, Effort { budget: more * budget, warm: more * warm, patience, goal, gain });
-                });
-                let found = if found.score.breaches > 0 && trust > 0.0 { self.searched(found.values, 0.0, |search| search.repair(10, budget)) } else { found };
-                let (ahead, behind) = if found.score.beats(&best.score, 0.0) { (found, best) } else { (best, found) };
-                // Where the search only estimates the inputs, some of its changes are gains and others losses.
-                let movable = self.movable.clone();
-                best = match self.is_estimated && ahead.score.breaches == 0 && 1.0 > 0.0 {
-                    true => self.in_windows(ahead.values, false, |windows, _| windows.cross(&movable, &behind.values, gain)),
-                    false => ahead,
-                };
+                let found = self.annealed(best.values.clone(), trust, effort / trusts.len() as f64);
+                best = if self.is_estimated { self.merged(found, best) } else { better(found, best) };
             }
         }
         if self.is_estimated && best.score.total() > self.goal {
@@ -203,27 +244,65 @@ impl<'a> Planner<'a> {
         best
     }
 
+    /// `work` has the budget, the patience and the warm part for each unit of the plant's size.
+    fn effort(&self, work: [f64; 3], share: f64) -> Effort {
+        let [budget, patience, warm] = work.map(|each| (each * share * self.size() as f64) as usize);
+        Effort { budget, patience, warm, goal: self.goal, gain: self.gain() }
+    }
+
+    fn annealed(&mut self, start: Vec<f64>, trust: f64, share: f64) -> Candidate {
+        let (crew, efforts) = (self.clock.crew(), ANNEALING.map(|work| self.effort(work, share)));
+        let found =
+            self.searched(start, trust, |search| search.improve(crew, efforts[usize::from(search.is_stateless())]));
+        match found.score.breaches > 0 && trust > 0.0 {
+            true => self.searched(found.values, 0.0, |search| search.repair(10, efforts[0].budget)),
+            false => found,
+        }
+    }
+
+    /// Where the search only estimates the inputs, its times are a little off, and only some of its changes are gains.
+    fn merged(&mut self, mut found: Candidate, best: Candidate) -> Candidate {
+        let (switches, gain) = (Vec::from_iter(0..self.structure.plant.switches.len()), self.gain());
+        if found.score.breaches == 0 && found.values != best.values {
+            found = self.in_windows(found.values, false, |windows, _| windows.shift(&switches, gain));
+        }
+        let (ahead, behind) = if found.score.beats(&best.score, 0.0) { (found, best) } else { (best, found) };
+        match ahead.score.breaches {
+            0 => self.in_windows(ahead.values, false, |windows, _| windows.cross(&switches, &behind.values, gain)),
+            _ => ahead,
+        }
+    }
+
     /// The free values that only lift a limit, such as a peak: each with the change that makes room for one more switch.
     pub fn ceilings(&self) -> Vec<(usize, f64)> {
         let (structure, plant) = (self.structure, self.structure.plant);
         let lift = |place: usize| {
             let lifts = structure.columns.row(place).map(|(row, value)| {
                 let others = plant.program.matrix.row(row).filter(|entry| entry.0 != place);
-                let size = others.fold(0.0, |most: f64, (column, value)| most.max(value.abs() * plant.program.scale[column]));
+                let size =
+                    others.fold(0.0, |most: f64, (column, value)| most.max(value.abs() * plant.program.scale[column]));
                 (plant.program.rows[row][0] == f64::NEG_INFINITY).then_some(-size / value)
             });
             let lifts: Vec<f64> = lifts.collect::<Option<_>>()?;
             let mean = lifts.iter().sum::<f64>() / lifts.len() as f64;
             (mean.is_normal() && lifts.iter().all(|lift| lift * mean >= 0.0)).then_some((place, mean))
         };
-        plant.layout.free.clone().filter(|&place| plant.responses[place].is_empty() && !self.movable.is_empty()).filter_map(lift).collect()
+        plant
+            .layout
+            .free
+            .clone()
+            .filter(|&place| plant.responses[place].is_empty() && !self.movable.is_empty())
+            .filter_map(lift)
+            .collect()
     }
 
     /// The relaxation's values, with each ceiling raised by so many switches.
     pub fn raised(&self, by: f64) -> Vec<f64> {
         let program = &self.structure.plant.program;
         let mut values = self.relaxation.solution.values[..program.columns.len()].to_vec();
-        self.ceilings().into_iter().for_each(|(place, lift)| values[place] = nearest(values[place] + by * lift, program.columns[place]));
+        self.ceilings()
+            .into_iter()
+            .for_each(|(place, lift)| values[place] = nearest(values[place] + by * lift, program.columns[place]));
         values
     }
 

@@ -17,13 +17,21 @@ const CLEAR: f64 = 1e-9;
 /// From ranges that are empty, rules that no path keeps, or a total that falls between whole slots.
 pub fn plain(grid: &Grid, plant: &Plant) -> Option<Proof> {
     let (program, width) = (&plant.program, plant.layout.width);
-    let conflict = |origins: &[Origin], slot: usize| conflict(origins.iter().filter_map(|origin| origin.span()).collect(), plant.edges[slot]);
-    if let Some(column) = (0..program.columns.len()).find(|&column| program.columns[column][0] - program.columns[column][1] > 4.0 * plant.tolerances[column % width]) {
+    let conflict = |origins: &[Origin], slot: usize| {
+        conflict(origins.iter().filter_map(|origin| origin.span()).collect(), plant.edges[slot])
+    };
+    if let Some(column) = (0..program.columns.len()).find(|&column| {
+        program.columns[column][0] - program.columns[column][1] > 4.0 * plant.tolerances[column % width]
+    }) {
         return conflict(&plant.origins[column], column / width);
     }
     let is_empty = |(row, note): &(usize, &RowNote)| {
         let range = program.rows[*row];
-        (if program.matrix.row(*row).all(|entry| entry.1 == 0.0) { excess(0.0, range) } else { 0.5 * (range[0] - range[1]) }) > 2.0 * note.tolerance
+        (if program.matrix.row(*row).all(|entry| entry.1 == 0.0) {
+            excess(0.0, range)
+        } else {
+            0.5 * (range[0] - range[1])
+        }) > 2.0 * note.tolerance
     };
     if let Some((_, note)) = plant.notes.iter().enumerate().find(is_empty) {
         return conflict(&[note.origin], note.slot as usize);
@@ -54,7 +62,12 @@ pub fn between_slots(plant: &Plant, state: usize) -> Option<Proof> {
     let idle = columns[state][0] + plant.drift.iter().skip(state).step_by(layout.states).sum::<f64>();
     let below = idle + unit * ((high + tolerance - idle) / unit).floor();
     let span = plant.origins[last].iter().find_map(|origin| origin.span())?;
-    (unit > 100.0 * tolerance && below < low - tolerance).then_some(Proof::WholeSlots { span, state, below, above: below + unit })
+    (unit > 100.0 * tolerance && below < low - tolerance).then_some(Proof::WholeSlots {
+        span,
+        state,
+        below,
+        above: below + unit,
+    })
 }
 
 fn proves(grid: &Grid, plant: &Plant, prices: &Prices) -> bool {
@@ -78,7 +91,13 @@ pub fn from_ray(grid: &Grid, plant: &Plant, milp: &Milp, ray: &[f64]) -> Option<
     // Each trial costs a pass over the plant, so a model of very many statements loses only those without a multiplier.
     let is_thorough = spans.len() * plant.program.columns.len() < 20_000_000;
     spans.retain(|&span| {
-        let is_priced = || plant.notes.iter().zip(&prices.rows).any(|(note, &multiplier)| multiplier != 0.0 && note.origin.span() == Some(span));
+        let is_priced = || {
+            plant
+                .notes
+                .iter()
+                .zip(&prices.rows)
+                .any(|(note, &multiplier)| multiplier != 0.0 && note.origin.span() == Some(span))
+        };
         if !is_thorough && is_priced() {
             return true;
         }
@@ -102,9 +121,18 @@ pub fn from_ray(grid: &Grid, plant: &Plant, milp: &Milp, ray: &[f64]) -> Option<
 pub fn from_rules(plant: &Plant) -> Option<Proof> {
     let is_stuck = |rules: &Rules| {
         let automaton = Automaton::new(rules, if plant.is_ring { Seam::Open } else { Seam::Start }, plant.slots());
-        automaton.is_some_and(|automaton| automaton.cheapest(&Tally::none(automaton.values), &vec![0.0; automaton.values * plant.slots()], 0.0).0.is_infinite())
+        automaton.is_some_and(|automaton| {
+            automaton
+                .cheapest(&Tally::none(automaton.values), &vec![0.0; automaton.values * plant.slots()], 0.0)
+                .0
+                .is_infinite()
+        })
     };
-    let stuck = plant.switches.iter().map(|switch| &switch.rules).find(|rules| rules.longest.iter().any(Option::is_some) && is_stuck(rules))?;
+    let stuck = plant
+        .switches
+        .iter()
+        .map(|switch| &switch.rules)
+        .find(|rules| rules.longest.iter().any(Option::is_some) && is_stuck(rules))?;
     conflict(spans_of(stuck), plant.edges[plant.slots()])
 }
 
@@ -128,7 +156,12 @@ fn without(plant: &Plant, prices: &Prices, span: Span) -> (Plant, Prices) {
     }
     for rules in plant.switches.iter_mut().map(|switch| &mut switch.rules) {
         let before = rules.previous.iter_mut().flat_map(|previous| [&mut previous.1, &mut previous.2]);
-        rules.shortest.iter_mut().chain(&mut rules.longest).chain(before).for_each(|limit| *limit = limit.filter(|limit| limit.1 != span));
+        rules
+            .shortest
+            .iter_mut()
+            .chain(&mut rules.longest)
+            .chain(before)
+            .for_each(|limit| *limit = limit.filter(|limit| limit.1 != span));
         rules.caps.retain(|cap| cap.2 != span);
         rules.forbidden.retain(|rule| rule.2 != span);
         rules.sequence.take_if(|sequence| sequence.1 == span);

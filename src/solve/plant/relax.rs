@@ -7,8 +7,8 @@ use super::build::milp::Milp;
 use super::build::plant::Plant;
 use super::lp::first_order::FirstOrder;
 use super::lp::program::{Program, Solution};
-use super::lp::sparse::Matrix;
 use super::lp::simplex::{End, Simplex};
+use super::lp::sparse::Matrix;
 
 /// Up to this many rows the simplex method is the quicker.
 const SIMPLEX_ROWS: usize = 700;
@@ -51,7 +51,9 @@ pub struct Effort<'a> {
 
 /// `start` has a value for each of the plant's columns, and perhaps what an earlier relaxation had beyond them.
 pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, Milp) {
-    let is_small = plant.program.rows.len() + plant.slots() * plant.is_total.iter().filter(|&&is_total| !is_total).count() <= 700.0 as usize;
+    let is_small = plant.program.rows.len()
+        + plant.slots() * plant.is_total.iter().filter(|&&is_total| !is_total).count()
+        <= SIMPLEX_ROWS;
     let mut milp = Milp::without_rules(plant, if is_small { 0.0 } else { NEGLIGIBLE }, &start.values);
     if effort.has_rules {
         milp.add_rules(plant);
@@ -59,7 +61,7 @@ pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, M
     let program = &with_totals_summed(plant, &milp.program);
     let is_empty = program.columns.iter().chain(&program.rows).any(|range| range[0] > range[1]);
     let (mut exact, mut ray, mut iterations) = (None, None, 0);
-    if (0..program.rows.len()).filter(|&row| program.matrix.row(row).len() > 0).count() <= 700.0 as usize && !is_empty {
+    if (0..program.rows.len()).filter(|&row| program.matrix.row(row).len() > 0).count() <= SIMPLEX_ROWS && !is_empty {
         let mut simplex = Simplex::new(program);
         match simplex.solve(f64::INFINITY, 20 * SIMPLEX_ROWS) {
             End::Optimal if simplex.polish(SIMPLEX_ROWS) == End::Optimal => exact = Some(simplex.solution()),
@@ -71,7 +73,13 @@ pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, M
     let solution = exact.unwrap_or_else(|| {
         let mut start = start.clone();
         start.values.resize(program.columns.len(), 0.0);
-        let sizes: Vec<f64> = program.cost.iter().zip(&program.scale).map(|(cost, scale)| (cost * scale).abs()).filter(|&size| size > 0.0).collect();
+        let sizes: Vec<f64> = program
+            .cost
+            .iter()
+            .zip(&program.scale)
+            .map(|(cost, scale)| (cost * scale).abs())
+            .filter(|&size| size > 0.0)
+            .collect();
         let price = (sizes.iter().map(|size| size.ln()).sum::<f64>() / sizes.len().max(1) as f64).exp();
         let (mut method, mut earlier) = (FirstOrder::new(program, &start, price), Vec::new());
         while method.iterations < effort.iterations && !(effort.is_stopped)() {
@@ -96,7 +104,10 @@ pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, M
     let solution = Solution { multipliers: spread(plant, solution.multipliers), ..solution };
     let ray = ray.map(|ray| spread(plant, ray));
     let cost = milp.constant + program.cost.iter().zip(&solution.values).map(|(cost, value)| cost * value).sum::<f64>();
-    (Relaxation { prices: Prices::of(plant, &milp, &solution.multipliers, true), solution, cost, ray, iterations }, milp)
+    (
+        Relaxation { prices: Prices::of(plant, &milp, &solution.multipliers, true), solution, cost, ray, iterations },
+        milp,
+    )
 }
 
 /// The steps of a total become one row, in the place of the last. Along a chain, prices spread one slot in an iteration.
@@ -105,10 +116,15 @@ fn with_totals_summed<'a>(plant: &Plant, whole: &'a Program) -> Cow<'a, Program>
         return Cow::Borrowed(whole);
     }
     let (states, width, first) = (plant.layout.states, plant.layout.width, plant.program.rows.len());
-    let (mut program, mut sums) = (Program { matrix: Matrix::default(), ..whole.clone() }, vec![(Vec::new(), 0.0); states]);
-    let is_inner = |column: usize| (width..plant.slots() * width).contains(&column) && plant.is_total.get(column % width) == Some(&true);
+    let (mut program, mut sums) =
+        (Program { matrix: Matrix::default(), ..whole.clone() }, vec![(Vec::new(), 0.0); states]);
+    let is_inner = |column: usize| {
+        (width..plant.slots() * width).contains(&column) && plant.is_total.get(column % width) == Some(&true)
+    };
     for row in 0..whole.rows.len() {
-        let Some(step) = row.checked_sub(first).filter(|&step| step < plant.drift.len() && plant.is_total[step % states]) else {
+        let Some(step) =
+            row.checked_sub(first).filter(|&step| step < plant.drift.len() && plant.is_total[step % states])
+        else {
             program.matrix.push(whole.matrix.row(row));
             continue;
         };
@@ -137,11 +153,24 @@ impl Prices {
     /// From multipliers of the program's rows. Without the cost, they are those of a ray.
     pub fn of(plant: &Plant, milp: &Milp, multipliers: &[f64], has_cost: bool) -> Self {
         let (program, width) = (&plant.program, plant.layout.width);
-        let allowed = |multiplier: f64, range: [f64; 2]| if range[usize::from(multiplier > 0.0)].is_finite() { multiplier } else { 0.0 };
-        let rows: Vec<f64> = multipliers.iter().zip(&program.rows).map(|(&multiplier, &range)| allowed(multiplier, range)).collect();
+        let allowed = |multiplier: f64, range: [f64; 2]| {
+            if range[usize::from(multiplier > 0.0)].is_finite() { multiplier } else { 0.0 }
+        };
+        let rows: Vec<f64> =
+            multipliers.iter().zip(&program.rows).map(|(&multiplier, &range)| allowed(multiplier, range)).collect();
         let mut residuals = milp.program.reduced_costs(multipliers);
-        residuals.iter_mut().zip(&milp.program.cost).filter(|_| !has_cost).for_each(|(residual, cost)| *residual -= cost);
-        let bound = |column: usize| if column >= width && column % width < plant.layout.states { allowed(-residuals[column], program.columns[column]) } else { 0.0 };
+        residuals
+            .iter_mut()
+            .zip(&milp.program.cost)
+            .filter(|_| !has_cost)
+            .for_each(|(residual, cost)| *residual -= cost);
+        let bound = |column: usize| {
+            if column >= width && column % width < plant.layout.states {
+                allowed(-residuals[column], program.columns[column])
+            } else {
+                0.0
+            }
+        };
         let bounds = (0..program.columns.len()).map(bound).collect();
         let toll = milp.cap_row.map_or(0.0, |row| multipliers[row].max(0.0));
         let mut prices = Self { rows, toll, bounds, ..Self::default() };
@@ -168,13 +197,23 @@ impl Prices {
         costs.iter_mut().zip(&self.bounds).for_each(|(cost, bound)| *cost += bound);
         plant.pull_back(&mut costs);
         self.reduced = costs.iter().zip(&self.bounds).map(|(cost, bound)| cost - bound).collect();
-        let indicators = (0..plant.slots()).flat_map(|slot| plant.layout.indicators.clone().map(move |place| slot * width + place));
-        let worth = |column: usize| program.cost[column].abs().max((costs[column] - direct[column]).abs()).max((direct[column] - program.cost[column]).abs());
-        let running = indicators.map(worth).sum::<f64>() / (plant.slots() * plant.layout.indicators.len()).max(1) as f64;
+        let indicators =
+            (0..plant.slots()).flat_map(|slot| plant.layout.indicators.clone().map(move |place| slot * width + place));
+        let worth = |column: usize| {
+            program.cost[column]
+                .abs()
+                .max((costs[column] - direct[column]).abs())
+                .max((direct[column] - program.cost[column]).abs())
+        };
+        let running =
+            indicators.map(worth).sum::<f64>() / (plant.slots() * plant.layout.indicators.len()).max(1) as f64;
         let prices = plant.switches.iter().map(|switch| switch.rules.prices.iter().sum::<f64>());
         let switching = prices.sum::<f64>() / plant.switches.len().max(1) as f64;
-        let any = || program.cost.iter().zip(&program.scale).fold(0.0, |most: f64, (cost, scale)| most.max((cost * scale).abs()));
-        self.typical = [running.max(0.25 * switching), any(), 1.0].into_iter().find(|price| price.is_normal()).unwrap_or(1.0);
+        let any = || {
+            program.cost.iter().zip(&program.scale).fold(0.0, |most: f64, (cost, scale)| most.max((cost * scale).abs()))
+        };
+        self.typical =
+            [running.max(0.25 * switching), any(), 1.0].into_iter().find(|price| price.is_normal()).unwrap_or(1.0);
         self.costates = costs;
     }
 }

@@ -15,6 +15,9 @@ use crate::solve::request::Request;
 use crate::solve::task::DEFAULT_GAP;
 use crate::system::{Failure, Margin, Plan, Simulation};
 
+/// Rounds of negotiation: in a small plant, and in one with many switches times slots, where one switch upsets less.
+const ROUNDS: [usize; 2] = [40, 20];
+const MANY_CELLS: usize = 3000;
 /// A plan is put right for what its plant missed at most so many times.
 const SETTLINGS: usize = 24;
 /// After so many of them, a cut asks for room to spare.
@@ -48,7 +51,10 @@ impl Best<'_> {
         let mut simulation = simulation.map_err(|failure| self.failure = Some(failure)).ok()?;
         let rank = |simulation: &Simulation| match simulation.is_valid() {
             true => (0, simulation.cost()),
-            false => (1 + usize::from(!simulation.keeps_rules()), simulation.margins().map(|margin| margin.relative_excess()).sum()),
+            false => (
+                1 + usize::from(!simulation.keeps_rules()),
+                simulation.margins().map(|margin| margin.relative_excess()).sum(),
+            ),
         };
         let samples = std::mem::take(&mut simulation.samples);
         if self.found.as_ref().is_none_or(|best| rank(&simulation) < rank(&best.1)) {
@@ -60,18 +66,25 @@ impl Best<'_> {
 
 /// None if the model cannot be put on these slots. Without `slot`, the bound and the proof are left out.
 pub fn solve(request: Request, grid: &Grid, clock: &Clock) -> Option<Result<Outcome, Refusal>> {
-    let start = request.start.cloned().or_else(|| Some(request.problem.plan(request.problem.initial_schedule.clone()?)));
+    let start =
+        request.start.cloned().or_else(|| Some(request.problem.plan(request.problem.initial_schedule.clone()?)));
     let Survey { plant, relaxation, bound, proof } = Survey::of(grid, grid.first_guess(), clock)?;
     clock.note("relax", relaxation.cost);
     let (gap, best) = (request.settings.gap.unwrap_or(DEFAULT_GAP), Best { request, found: None, failure: None });
-    let mut method = Method { request, grid, clock, gap, plant, cuts: Vec::new(), relaxation, bound, proof, best, seed: 0.0 as u64 * 1000 };
+    let mut method =
+        Method { request, grid, clock, gap, plant, cuts: Vec::new(), relaxation, bound, proof, best, seed: 0 };
     if let Some(start) = &start {
         method.best.verify(start, false);
     }
     method.search(start.as_ref())?;
     let is_slotted = request.problem.slot.is_some();
     if let Some((plan, _)) = method.best.found.clone().filter(|_| !is_slotted) {
-        let retiming = Retiming { grid, plant: &method.plant, typical: method.relaxation.prices.typical, is_stopped: &|| clock.is_up() };
+        let retiming = Retiming {
+            grid,
+            plant: &method.plant,
+            typical: method.relaxation.prices.typical,
+            is_stopped: &|| clock.is_up(),
+        };
         retiming.run(plan, |plan| method.best.verify(plan, true));
     }
     let Method { relaxation, bound, proof, best: Best { found, failure, .. }, .. } = method;
@@ -100,13 +113,15 @@ impl Method<'_> {
     fn search(&mut self, start: Option<&Plan>) -> Option<()> {
         let (clock, relaxed, is_hopeless) = (self.clock, self.relaxation.solution.values.clone(), self.proof.is_some());
         let given = start.map(|start| values_of(self.grid, start));
-        let (is_hurried, rounds) = (self.request.settings.time_limit.is_some(), if self.plant.switches.len() * self.plant.slots() > 3000 { 20.0 } else { 40.0 } as usize);
+        let is_hurried = self.request.settings.time_limit.is_some();
+        let rounds = ROUNDS[usize::from(self.plant.switches.len() * self.plant.slots() > MANY_CELLS)];
         let (first, found) = self.plan(&relaxed, |planner| {
             if is_hopeless {
                 return (None, planner.sketched());
             }
             let first = is_hurried.then(|| planner.negotiated(planner.raised(1.5), 3));
-            let mut best = planner.negotiated(planner.raised(1.0), if planner.ceilings().is_empty() { rounds } else { rounds / 4 });
+            let mut best = planner
+                .negotiated(planner.raised(1.0), if planner.ceilings().is_empty() { rounds } else { rounds / 4 });
             for other in first.iter().cloned().chain(given.map(|given| planner.dispatched(given))) {
                 best = better(other, best);
             }
@@ -143,13 +158,23 @@ impl Method<'_> {
         let (grid, is_curved) = (self.grid, !self.grid.linear.is_exact || self.grid.linear.has_squares());
         let mut polishes = if is_curved { 2 } else { 0 };
         for round in 0..SETTLINGS {
-            let mut cuts = if candidate.score.breaches > 0 && !is_curved { Vec::new() } else { grid.breaches(&self.plant, &candidate.values) };
+            let mut cuts = if candidate.score.breaches > 0 && !is_curved {
+                Vec::new()
+            } else {
+                grid.breaches(&self.plant, &candidate.values)
+            };
             let mut is_settled = cuts.is_empty();
             if !grid.linear.is_exact {
                 // Only the next plant can tell whether the last one's tangents were near enough.
-                cuts.retain(|cut| round > 0 && cut.time > grid.edges[cut.slot] && cut.time < grid.edges[cut.slot + 1] - 1e-9 * grid.edges[1]);
+                cuts.retain(|cut| {
+                    round > 0
+                        && cut.time > grid.edges[cut.slot]
+                        && cut.time < grid.edges[cut.slot + 1] - 1e-9 * grid.edges[1]
+                });
             }
-            let is_last = round + 1 == SETTLINGS || self.clock.is_overdue() || candidate.score.breaches > 0 && (!is_curved || round > 4);
+            let is_last = round + 1 == SETTLINGS
+                || self.clock.is_overdue()
+                || candidate.score.breaches > 0 && (!is_curved || round > 4);
             is_settled &= polishes == 0 || self.clock.is_up();
             if is_settled || is_last {
                 let plan = plan_of(grid, &self.plant, &candidate.values);
@@ -188,7 +213,13 @@ impl Method<'_> {
     fn offer(&mut self, plan: Plan) -> (bool, Vec<Cut>) {
         let Some(simulation) = self.best.verify(&plan, false) else { return (false, Vec::new()) };
         let grid = self.grid;
-        let missed = grid.linear.path.iter().enumerate().map(|(row, found)| (row, simulation.path[found.requirement])).filter(|entry| !entry.1.is_met());
+        let missed = grid
+            .linear
+            .path
+            .iter()
+            .enumerate()
+            .map(|(row, found)| (row, simulation.path[found.requirement]))
+            .filter(|entry| !entry.1.is_met());
         let cut = |(row, margin): (usize, Margin)| {
             let slot = grid.edges[1..grid.slots()].partition_point(|&edge| edge < margin.time);
             Cut { row, slot, time: margin.time, is_before: true, margin: 2.0 * margin.excess }

@@ -12,6 +12,17 @@ use crate::solve::outcome::Proof;
 
 /// A nonlinear model's relaxation is solved so many times, each at the tangents of the last.
 const RELAXATIONS: usize = 4;
+/// Each is solved to this share of its cost.
+const ACCURACY: f64 = 2e-3;
+/// Where no plan exists, a rough relaxation will do to show what breaks.
+const HOPELESS_ITERATIONS: usize = 100;
+/// Below this many switches times slots, the rules' rows are cheap enough to relax too.
+const FEW_CELLS: usize = 300;
+
+/// Of the first-order method. A larger plant's prices are steadier, and each iteration is dearer.
+fn iterations(cells: usize) -> usize {
+    (1500.0 * (4000.0 / cells as f64).powf(0.3).min(1.5)) as usize
+}
 
 pub struct Survey {
     pub plant: Plant,
@@ -30,25 +41,28 @@ impl Survey {
         if grid.problem.slot.is_none() && !grid.is_relaxed {
             round_totals(&mut plant);
         }
-        let mut proof = plant.is_exact.then(|| proof::plain(grid, &plant).or_else(|| proof::from_rules(&plant))).flatten();
+        let mut proof =
+            plant.is_exact.then(|| proof::plain(grid, &plant).or_else(|| proof::from_rules(&plant))).flatten();
         let has_gates = Structure::new(&plant, &start.values)?.is_gate.contains(&true);
         let is_stopped = || clock.is_up() || clock.share_used() > 0.3 && !grid.is_relaxed;
         let cells = plant.switches.len() * plant.slots();
         let effort = Effort {
-            accuracy: 2e-3,
-            iterations: if proof.is_some() { 100 } else { (1500.0 * (4000.0 / cells as f64).powf(0.3).min(1.5)) as usize / rounds.min(2) },
-            has_rules: has_gates || 0.0 > 0.0 || plant.cap.is_some() || cells < 300,
+            accuracy: ACCURACY,
+            iterations: if proof.is_some() { HOPELESS_ITERATIONS } else { iterations(cells) / rounds.min(2) },
+            has_rules: has_gates || plant.cap.is_some() || cells < FEW_CELLS,
             is_stopped: &is_stopped,
         };
         let (relaxation, milp) = loop {
             let (relaxation, milp) = relax(&plant, &start, &effort);
-            let next = if round < rounds && !clock.is_up() { grid.plant(&relaxation.solution.values, &[]) } else { None };
+            let next =
+                if round < rounds && !clock.is_up() { grid.plant(&relaxation.solution.values, &[]) } else { None };
             let Some(next) = next else { break (relaxation, milp) };
             (plant, start, round) = (next, relaxation.solution, round + 1);
         };
         let bound = plant.is_exact.then(|| lagrangian(grid, &plant, &relaxation.prices, true).value);
         if plant.is_exact && proof.is_none() {
-            let own = (bound == Some(f64::INFINITY) || relaxation.ray.is_some()).then_some(&relaxation.solution.multipliers);
+            let own =
+                (bound == Some(f64::INFINITY) || relaxation.ray.is_some()).then_some(&relaxation.solution.multipliers);
             proof = relaxation.ray.iter().chain(own).find_map(|ray| proof::from_ray(grid, &plant, &milp, ray));
         }
         Some(Self { plant, relaxation, bound: bound.filter(|bound| bound.is_finite()), proof })

@@ -33,7 +33,9 @@ impl<'a> Windows<'a> {
         let plant = point.structure.plant;
         let mut is_driven = vec![false; plant.layout.states];
         for place in (0..plant.layout.width).filter(|&place| plant.layout.is_continuous(place)) {
-            let marked = plant.responses[place].iter().filter(|&&(state, peak)| peak * plant.program.scale[place] > 0.01 * plant.program.scale[state]);
+            let marked = plant.responses[place]
+                .iter()
+                .filter(|&&(state, peak)| peak * plant.program.scale[place] > 0.01 * plant.program.scale[state]);
             marked.for_each(|&(state, _)| is_driven[state] = true);
         }
         Self { point, milp, columns, is_driven, is_stopped }
@@ -80,7 +82,9 @@ impl<'a> Windows<'a> {
         let (plant, before) = (self.point.structure.plant, self.point.score);
         let (layout, count) = (&plant.layout, self.point.values.len());
         let found = part.columns.iter().zip(values).zip(&part.is_whole).filter(|entry| *entry.0.0 < count);
-        let found = found.map(|((&column, &value), &is_whole)| (column, if is_whole { value.round().abs() } else { nearest(value, plant.program.columns[column]) }));
+        let found = found.map(|((&column, &value), &is_whole)| {
+            (column, if is_whole { value.round().abs() } else { nearest(value, plant.program.columns[column]) })
+        });
         if part.columns.first().is_some_and(|&column| column < layout.free.end) {
             let old = self.point.values.clone();
             found.for_each(|(column, value)| self.point.values[column] = value);
@@ -96,19 +100,34 @@ impl<'a> Windows<'a> {
         switches.sort_unstable();
         switches.dedup();
         let digit = |switch: usize, slot: usize| {
-            let value = |column: usize| part.places.get(&column).map_or(self.point.values[column], |&place| values[place]);
-            plant.switches[switch].places.clone().position(|place| value(slot * layout.width + place) > 0.5).map_or(0, |place| place as Digit + 1)
+            let value =
+                |column: usize| part.places.get(&column).map_or(self.point.values[column], |&place| values[place]);
+            plant.switches[switch]
+                .places
+                .clone()
+                .position(|place| value(slot * layout.width + place) > 0.5)
+                .map_or(0, |place| place as Digit + 1)
         };
-        let digits: Vec<Vec<Digit>> = switches.iter().map(|&switch| opening.window.clone().map(|slot| digit(switch, slot)).collect()).collect();
-        let inputs = found.filter(|&(column, value)| layout.is_continuous(column % layout.width) && value != self.point.values[column]).collect();
+        let digits: Vec<Vec<Digit>> =
+            switches.iter().map(|&switch| opening.window.clone().map(|slot| digit(switch, slot)).collect()).collect();
+        let inputs = found
+            .filter(|&(column, value)| {
+                layout.is_continuous(column % layout.width) && value != self.point.values[column]
+            })
+            .collect();
         self.point.assign(&switches, opening.window.start, &digits, None);
         self.point.set(inputs, None);
         let is_better = self.is_better(before, opening);
-        if is_better { self.point.keep() } else { self.point.undo() }
+        if is_better {
+            self.point.keep()
+        } else {
+            self.point.undo()
+        }
         is_better
     }
 
     fn is_better(&self, before: Score, opening: &Opening) -> bool {
-        opening.cells.iter().all(|cell| self.point.lanes[cell.0].price.is_some()) && self.point.score.beats(&before, 0.0)
+        opening.cells.iter().all(|cell| self.point.lanes[cell.0].price.is_some())
+            && self.point.score.beats(&before, 0.0)
     }
 }

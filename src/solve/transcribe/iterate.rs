@@ -66,7 +66,8 @@ impl Iterate {
         let blend = self.stages[stage].blend(ode.problem);
         // Under a sloping input, a state could bulge through its bound between the ends of a single step.
         let may_bulge = || ode.problem.path.iter().any(|found| found.bounds_input.is_none() && !found.is_equality);
-        let fewest = if self.is_relaxed() && blend.inputs > 0 && ode.problem.slot.is_none() && may_bulge() { 2 } else { 1 };
+        let fewest =
+            if self.is_relaxed() && blend.inputs > 0 && ode.problem.slot.is_none() && may_bulge() { 2 } else { 1 };
         match self.is_relaxed() || blend.inputs > 0 && ode.widths.is_empty() {
             true => self.trajectory.advance_evenly(ode, mesh, (blend, fewest), stepper),
             false => self.trajectory.advance(ode, mesh, blend, stepper),

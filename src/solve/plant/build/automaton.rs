@@ -36,7 +36,12 @@ impl Rules {
     /// For every variable. Those that are `is_relaxed` are kept by any valid schedule when it is read once in each slot,
     /// at even distances: its dwells round down, and a short run may go unseen.
     pub fn all(problem: &Problem, slot: f64, slots: usize, is_relaxed: bool) -> Vec<Self> {
-        let blank = |count: usize| Self { shortest: vec![None; count], longest: vec![None; count], prices: vec![0.0; count], ..Self::default() };
+        let blank = |count: usize| Self {
+            shortest: vec![None; count],
+            longest: vec![None; count],
+            prices: vec![0.0; count],
+            ..Self::default()
+        };
         let mut all: Vec<Self> = problem.modes.variables.iter().map(|variable| blank(variable.values.len())).collect();
         for (rules, previous) in all.iter_mut().zip(&problem.previous) {
             rules.previous = previous.map(|previous| (previous.digit, None, None));
@@ -61,7 +66,10 @@ impl Rules {
                     match rule.kind {
                         RuleKind::MinDwell(least) => {
                             raise(&mut rules.shortest[digit], least);
-                            before.zip(served).into_iter().for_each(|(before, served)| raise(&mut before.1, least - served));
+                            before
+                                .zip(served)
+                                .into_iter()
+                                .for_each(|(before, served)| raise(&mut before.1, least - served));
                         }
                         RuleKind::MaxDwell(_) | RuleKind::NotAfter(_) if is_relaxed => {}
                         RuleKind::MaxDwell(most) => {
@@ -124,13 +132,24 @@ pub struct Automaton {
 impl Automaton {
     /// None if it would have too many phases.
     pub fn new(rules: &Rules, seam: Seam, slots: usize) -> Option<Self> {
-        let (values, amount) = (rules.prices.len(), |limit: Limit, default: usize| limit.map_or(default, |limit| limit.0));
-        let mut first = Memory { digit: None, must: 0, may: UNLIMITED, counts: rules.caps.iter().map(|_| 0).collect(), position: 0 };
+        let (values, amount) =
+            (rules.prices.len(), |limit: Limit, default: usize| limit.map_or(default, |limit| limit.0));
+        let mut first = Memory {
+            digit: None,
+            must: 0,
+            may: UNLIMITED,
+            counts: rules.caps.iter().map(|_| 0).collect(),
+            position: 0,
+        };
         match (seam, rules.previous) {
-            (Seam::Closed(digit), _) => (first.digit, first.may) = (Some(digit), rules.longest[digit].map_or(UNLIMITED, |limit| limit.0.min(slots) / 2)),
+            (Seam::Closed(digit), _) => {
+                (first.digit, first.may) =
+                    (Some(digit), rules.longest[digit].map_or(UNLIMITED, |limit| limit.0.min(slots) / 2))
+            }
             (Seam::Start, Some((digit, must, may))) => {
                 let may = may.filter(|limit| limit.0 < slots);
-                (first.digit, first.must, first.may) = (Some(digit), amount(must, 0).min(slots), amount(may, UNLIMITED));
+                (first.digit, first.must, first.may) =
+                    (Some(digit), amount(must, 0).min(slots), amount(may, UNLIMITED));
             }
             _ => {}
         }
@@ -222,10 +241,19 @@ impl Automaton {
         for (least, moves) in before.chunks_exact_mut(tally.counts).zip(self.moves.chunks_exact(self.values)) {
             let options = moves.iter().zip(costs).zip(&tally.steps).filter(|entry| entry.0.0.0 != BARRED);
             for ((&(next, is_change, price), cost), &step) in options {
-                let (after, cost) = (&after[next as usize * tally.counts..][..tally.counts], cost + price + if is_change { toll } else { 0.0 });
+                let (after, cost) = (
+                    &after[next as usize * tally.counts..][..tally.counts],
+                    cost + price + if is_change { toll } else { 0.0 },
+                );
                 let (within, beyond) = least.split_at_mut(tally.counts.saturating_sub(step));
-                within.iter_mut().zip(&after[step.min(tally.counts)..]).for_each(|(least, after)| lower(least, after + cost));
-                beyond.iter_mut().filter(|_| tally.is_open).for_each(|least| lower(least, after[tally.counts - 1] + cost));
+                within
+                    .iter_mut()
+                    .zip(&after[step.min(tally.counts)..])
+                    .for_each(|(least, after)| lower(least, after + cost));
+                beyond
+                    .iter_mut()
+                    .filter(|_| tally.is_open)
+                    .for_each(|least| lower(least, after[tally.counts - 1] + cost));
             }
         }
     }
@@ -240,7 +268,8 @@ impl Automaton {
         let choose = |(slot, costs): (usize, &[f64])| {
             let option = |digit: usize| {
                 let ((next, is_change, price), count) = (self.step(phase, digit), tally.next(count, digit)?);
-                let rest = (next != BARRED).then(|| least[(slot + 1) * row + next as usize * tally.counts + count as usize])?;
+                let rest = (next != BARRED)
+                    .then(|| least[(slot + 1) * row + next as usize * tally.counts + count as usize])?;
                 Some((rest + costs[digit] + price + f64::from(is_change) * toll, digit, next, count))
             };
             let best = (0..self.values).filter_map(option).min_by(|a, b| a.0.total_cmp(&b.0));

@@ -31,7 +31,10 @@ pub fn add_convex(
     mut mean: impl FnMut(&Sum) -> Affine,
 ) -> Vec<Pending> {
     let is_running = first < draft.plant.slots() * draft.plant.layout.width;
-    let demand = |averaged: Averaged| Demand { averaged: is_running.then_some(averaged), ..Demand::new(Origin::Definition, slot) };
+    let demand = |averaged: Averaged| Demand {
+        averaged: is_running.then_some(averaged),
+        ..Demand::new(Origin::Definition, slot)
+    };
     for (helper, pieces) in (first..).zip(&cost.hinges) {
         (draft.plant.program.columns[helper], draft.plant.program.cost[helper]) = ([0.0, f64::INFINITY], weight);
         for (number, piece) in (0..).zip(pieces) {
@@ -64,9 +67,12 @@ impl Pending {
         for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
             let (point, mut reached) = (|step: usize| counted(middle + sign * offset(step)), middle);
             for step in 0..=TANGENTS {
-                let (helper, next) = (self.first + side * (TANGENTS + 1) + step, 0.5 * (point(step) + point((step + 1).min(TANGENTS))));
-                let length = if step == TANGENTS { f64::INFINITY } else { (next - std::mem::replace(&mut reached, next)).abs() };
-                (program.columns[helper], program.cost[helper]) = ([0.0, length], 2.0 * sign * point(step) * self.weight);
+                let (helper, next) =
+                    (self.first + side * (TANGENTS + 1) + step, 0.5 * (point(step) + point((step + 1).min(TANGENTS))));
+                let length =
+                    if step == TANGENTS { f64::INFINITY } else { (next - std::mem::replace(&mut reached, next)).abs() };
+                (program.columns[helper], program.cost[helper]) =
+                    ([0.0, length], 2.0 * sign * point(step) * self.weight);
                 entries.push((helper, -sign));
             }
         }

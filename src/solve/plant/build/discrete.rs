@@ -10,7 +10,9 @@ use crate::system::{Intervals, Problem, Restriction};
 /// Ties each product to its factors. For one with an input these are McCormick's rows.
 pub fn add_products(draft: &mut Draft, problem: &Problem) {
     let layout = draft.plant.layout.clone();
-    for (slot, (place, factors)) in (0..draft.plant.slots()).flat_map(|slot| layout.products.iter().map(move |product| (slot, product))) {
+    for (slot, (place, factors)) in
+        (0..draft.plant.slots()).flat_map(|slot| layout.products.iter().map(move |product| (slot, product)))
+    {
         let decision = problem.free.iter().chain(&problem.inputs).nth(factors[0] - layout.states);
         let [low, high] = decision.map_or([0.0, 1.0], |decision| [decision.lower, decision.upper]);
         let (product, first) = (layout.column(slot, *place), layout.column(slot, factors[0]));
@@ -34,7 +36,11 @@ pub fn add_restrictions(draft: &mut Draft, problem: &Problem, is_relaxed: bool) 
     for barred in barred_sums(problem, &draft.plant.switches) {
         for slot in 0..draft.plant.slots() {
             if barred.covers([draft.plant.edges[slot], draft.plant.edges[slot + 1]], is_relaxed) {
-                let entries = barred.excess.entries.iter().map(|&(place, value)| (slot * draft.plant.layout.width + place, value));
+                let entries = barred
+                    .excess
+                    .entries
+                    .iter()
+                    .map(|&(place, value)| (slot * draft.plant.layout.width + place, value));
                 let excess = Affine { entries: entries.collect(), ..barred.excess };
                 draft.require(&excess, Demand::new(Origin::Statement(barred.span), slot));
             }
@@ -55,7 +61,9 @@ impl Barred<'_> {
     pub fn covers(&self, [from, to]: [f64; 2], is_all: bool) -> bool {
         let margin = 1e-10 * to;
         let next = self.times.get(self.times.partition_point(|time| time.1 <= from + margin));
-        next.is_some_and(|time| if is_all { time.0 <= from + margin && time.1 >= to - margin } else { time.0 < to - margin })
+        next.is_some_and(
+            |time| if is_all { time.0 <= from + margin && time.1 >= to - margin } else { time.0 < to - margin },
+        )
     }
 }
 
@@ -83,8 +91,10 @@ pub fn barred_sums<'a>(problem: &'a Problem, switches: &[Switch]) -> Vec<Barred<
 
 /// The barred combinations, each with the variables left out that make no difference to it.
 fn patterns<'a>(problem: &Problem, restriction: &'a Restriction) -> Vec<(Vec<Option<usize>>, &'a Intervals)> {
-    let sizes: Vec<usize> = restriction.variables.iter().map(|&variable| problem.modes.variables[variable].values.len()).collect();
-    let barred: FxHashMap<usize, &Intervals> = restriction.barred.iter().map(|(place, times)| (*place, times)).collect();
+    let sizes: Vec<usize> =
+        restriction.variables.iter().map(|&variable| problem.modes.variables[variable].values.len()).collect();
+    let barred: FxHashMap<usize, &Intervals> =
+        restriction.barred.iter().map(|(place, times)| (*place, times)).collect();
     let (mut is_covered, mut patterns) = (rustc_hash::FxHashSet::default(), Vec::new());
     for (place, times) in &restriction.barred {
         if is_covered.contains(place) {
@@ -93,7 +103,8 @@ fn patterns<'a>(problem: &Problem, restriction: &'a Restriction) -> Vec<(Vec<Opt
         let (mut members, mut digits, mut stride) = (vec![*place], Vec::new(), 1);
         for &size in &sizes {
             let digit = place / stride % size;
-            let wider = (0..size).flat_map(|other| members.iter().map(move |member| member + other * stride - digit * stride));
+            let wider =
+                (0..size).flat_map(|other| members.iter().map(move |member| member + other * stride - digit * stride));
             let is_idle = wider.clone().all(|member| barred.get(&member) == Some(&times));
             if is_idle {
                 members = wider.collect();

@@ -46,7 +46,9 @@ pub struct Grid<'a> {
 impl<'a> Grid<'a> {
     /// For plans that change only at the edges of its slots.
     pub fn new(problem: &'a Problem, linear: &'a Linear, slot: f64) -> Self {
-        let fits = |&parts: &usize| problem.jumps.iter().map(|jump| jump / slot * parts as f64).all(|at| (at - at.round()).abs() < 1e-6);
+        let fits = |&parts: &usize| {
+            problem.jumps.iter().map(|jump| jump / slot * parts as f64).all(|at| (at - at.round()).abs() < 1e-6)
+        };
         Self::with_parts(problem, linear, slot, (1..=MOST_PARTS).find(fits).unwrap_or(2))
     }
 
@@ -109,15 +111,24 @@ impl<'a> Grid<'a> {
             let is_full = (length / self.edges[1] - 1.0).abs() < 1e-9;
             let step = draft.plant.steps.last().filter(|_| is_steady && is_full).cloned();
             draft.plant.steps.push(step.unwrap_or_else(|| Arc::new(self.step(&mut flow, &sizes))));
-            draft.plant.drift.extend_from_slice(if has_drift { flow.forward(&zeros, |_, _, _| {}) } else { &zeros[..layout.states] });
+            draft.plant.drift.extend_from_slice(if has_drift {
+                flow.forward(&zeros, |_, _, _| {})
+            } else {
+                &zeros[..layout.states]
+            });
             let (entries, constant) = flow.backward(&[], Some(&linear.cost.affine), 0..flow.strides.len());
             self.add_cost(&mut draft, &self.placed(slot, entries, constant));
             for part in 0..parts {
                 let strides = flow.strides_until(part_edge(part))..flow.strides_until(part_edge(part + 1));
-                let (first, weight) = (slot * layout.width + linear.terms + part * helper_count(&linear.cost), length / parts as f64);
+                let (first, weight) =
+                    (slot * layout.width + linear.terms + part * helper_count(&linear.cost), length / parts as f64);
                 squares.extend(add_convex(&mut draft, &linear.cost, (slot, first, weight), |sum| {
                     let (entries, constant) = flow.backward(&[], Some(sum), strides.clone());
-                    self.placed(slot, entries.into_iter().map(|(place, value)| (place, value / weight)), constant / weight)
+                    self.placed(
+                        slot,
+                        entries.into_iter().map(|(place, value)| (place, value / weight)),
+                        constant / weight,
+                    )
                 }));
             }
             for (row, last) in last_rows.iter_mut().enumerate() {
@@ -127,9 +138,18 @@ impl<'a> Grid<'a> {
         let sample = flow.sample(slots, self.problem.horizon, self.problem.horizon);
         let at_end = |sum: &Sum| self.sampled(sum, &flow.samples[sample], [slots; 2]);
         self.add_cost(&mut draft, &at_end(&linear.final_cost.affine));
-        squares.extend(add_convex(&mut draft, &linear.final_cost, (slots - 1, slots * layout.width + linear.terms, 1.0), at_end));
+        squares.extend(add_convex(
+            &mut draft,
+            &linear.final_cost,
+            (slots - 1, slots * layout.width + linear.terms, 1.0),
+            at_end,
+        ));
         for row in &linear.end {
-            draft.require_while(at_end(&row.excess), row.guard.as_ref().map(at_end), demand(&self.problem.end, row, slots - 1));
+            draft.require_while(
+                at_end(&row.excess),
+                row.guard.as_ref().map(at_end),
+                demand(&self.problem.end, row, slots - 1),
+            );
         }
         self.add_start(&mut draft, &mut flow);
         discrete::add_products(&mut draft, self.problem);
@@ -194,13 +214,19 @@ impl<'a> Grid<'a> {
     }
 
     fn placed(&self, slot: usize, entries: impl IntoIterator<Item = (usize, f64)>, constant: f64) -> Affine {
-        Affine { entries: entries.into_iter().map(|(place, value)| (self.layout.column(slot, place), value)).collect(), constant }
+        Affine {
+            entries: entries.into_iter().map(|(place, value)| (self.layout.column(slot, place), value)).collect(),
+            constant,
+        }
     }
 
     /// A sum with its states at the start of one slot, and its other terms in another.
     fn sampled(&self, sum: &Sum, numbers: &[f64], [edge, slot]: [usize; 2]) -> Affine {
         let entry = |&(term, number): &(u32, u32)| {
-            (self.layout.column(if (term as usize) < self.layout.states { edge } else { slot }, term as usize), numbers[number as usize])
+            (
+                self.layout.column(if (term as usize) < self.layout.states { edge } else { slot }, term as usize),
+                numbers[number as usize],
+            )
         };
         Affine { entries: sum.terms.iter().map(entry).collect(), constant: numbers[sum.constant as usize] }
     }
@@ -211,7 +237,13 @@ impl<'a> Grid<'a> {
     }
 
     /// `last` is the row as it stood at the end of the slot before, which need not be stated again.
-    fn add_path_row(&self, draft: &mut Draft, flow: &mut Flow, (slot, number): (usize, usize), last: &mut Option<Affine>) {
+    fn add_path_row(
+        &self,
+        draft: &mut Draft,
+        flow: &mut Flow,
+        (slot, number): (usize, usize),
+        last: &mut Option<Affine>,
+    ) {
         let row = &self.linear.path[number];
         let (linear, demand) = (self.linear, demand(&self.problem.path, row, slot));
         let sides = |sample: usize, edge: usize| {
@@ -219,9 +251,12 @@ impl<'a> Grid<'a> {
             (read(&row.excess), row.guard.as_ref().map(read))
         };
         let terms = &row.excess.terms;
-        let only_states = terms.iter().all(|term| (term.0 as usize) < self.layout.free.end) && row.guard.as_ref().is_none_or(|guard| guard.terms.is_empty());
+        let only_states = terms.iter().all(|term| (term.0 as usize) < self.layout.free.end)
+            && row.guard.as_ref().is_none_or(|guard| guard.terms.is_empty());
         let is_fixed = linear.is_steady(&row.excess) && row.guard.is_none();
-        if let ([(term, number)], true, true) = (&terms[..], only_states, is_fixed && !linear.varies(row.excess.constant) && slot > 0) {
+        if let ([(term, number)], true, true) =
+            (&terms[..], only_states, is_fixed && !linear.varies(row.excess.constant) && slot > 0)
+        {
             // The usual bound on a state, without the cost of building a row.
             let entry = (self.layout.column(slot + 1, *term as usize), linear.numbers[*number as usize]);
             draft.require_within(&[entry], [f64::NEG_INFINITY, -linear.numbers[row.excess.constant as usize]], demand);
@@ -229,20 +264,37 @@ impl<'a> Grid<'a> {
             if row.guard.is_none() {
                 let (entries, constant) = flow.backward(&[], Some(&row.excess), 0..flow.strides.len());
                 let length = self.edges[slot + 1] - self.edges[slot];
-                let mean = self.placed(slot, entries.into_iter().map(|(place, value)| (place, value / length)), constant / length);
+                let mean = self.placed(
+                    slot,
+                    entries.into_iter().map(|(place, value)| (place, value / length)),
+                    constant / length,
+                );
                 draft.require(&mean, Demand { averaged: Some(Averaged::Path(number as u32)), ..demand });
             }
         } else if row.excess.has_states(self.layout.states) {
             let (start, end) = (sides(0, slot), sides(flow.sampled - 1, slot + 1));
-            let is_repeat = only_states && row.guard.is_none() && last.as_ref().is_some_and(|last| !linear.is_exact && !self.problem.is_jump(self.edges[slot]) || linear.is_exact && *last == start.0);
+            let is_repeat = only_states
+                && row.guard.is_none()
+                && last.as_ref().is_some_and(|last| {
+                    !linear.is_exact && !self.problem.is_jump(self.edges[slot]) || linear.is_exact && *last == start.0
+                });
             *last = Some(end.0.clone());
-            [start, end].into_iter().skip(usize::from(is_repeat)).for_each(|(excess, guard)| draft.require_while(excess, guard, demand));
+            [start, end]
+                .into_iter()
+                .skip(usize::from(is_repeat))
+                .for_each(|(excess, guard)| draft.require_while(excess, guard, demand));
         } else if is_fixed {
             let limits = flow.samples[..flow.sampled].iter().map(|numbers| -numbers[row.excess.constant as usize]);
-            let low = if demand.is_equality { limits.clone().fold(f64::NEG_INFINITY, f64::max) } else { f64::NEG_INFINITY };
+            let low =
+                if demand.is_equality { limits.clone().fold(f64::NEG_INFINITY, f64::max) } else { f64::NEG_INFINITY };
             draft.require_within(&sides(0, slot).0.entries, [low, limits.fold(f64::INFINITY, f64::min)], demand);
         } else {
-            let mut all: Vec<_> = flow.strides.iter().flat_map(|stride| [stride.samples[0], stride.samples[2]]).map(|sample| sides(sample, slot)).collect();
+            let mut all: Vec<_> = flow
+                .strides
+                .iter()
+                .flat_map(|stride| [stride.samples[0], stride.samples[2]])
+                .map(|sample| sides(sample, slot))
+                .collect();
             all.dedup();
             if !linear.is_exact {
                 all.truncate(1);
@@ -260,13 +312,23 @@ impl<'a> Grid<'a> {
         for state in 0..self.layout.states {
             match (&self.problem.period, self.linear.start.get(state)) {
                 (Some(period), _) if period.states.contains(&state) => {
-                    equal(self.placed(self.slots(), [(state, 1.0)], 0.0), state, Origin::Period(period.span), self.slots() - 1);
+                    equal(
+                        self.placed(self.slots(), [(state, 1.0)], 0.0),
+                        state,
+                        Origin::Period(period.span),
+                        self.slots() - 1,
+                    );
                 }
-                (_, Some(start)) if !start.terms.is_empty() => equal(self.sampled(start, &flow.samples[sample], [0; 2]), state, Origin::Definition, 0),
+                (_, Some(start)) if !start.terms.is_empty() => {
+                    equal(self.sampled(start, &flow.samples[sample], [0; 2]), state, Origin::Definition, 0)
+                }
                 _ => {}
             }
         }
-        let is_given = |&state: &usize| !self.problem.periodic().contains(&state) && self.linear.start.get(state).is_none_or(|start| start.terms.is_empty());
+        let is_given = |&state: &usize| {
+            !self.problem.periodic().contains(&state)
+                && self.linear.start.get(state).is_none_or(|start| start.terms.is_empty())
+        };
         for state in (0..self.layout.states).filter(is_given) {
             // A start that breaks a bound leaves an empty range, unless it does so within the tolerance.
             let (value, plant) = (self.problem.initial_state[state], &mut draft.plant);
@@ -282,8 +344,11 @@ impl<'a> Grid<'a> {
         flow.load(cut.slot, [cut.time].into_iter())?;
         let passed = flow.strides_until(cut.time);
         let is_before = cut.is_before && passed > 0 || passed == flow.strides.len();
-        let numbers = flow.samples[if is_before { flow.strides[passed - 1].samples[2] } else { flow.strides[passed].samples[0] }].clone();
-        let terms: Vec<(usize, f64)> = row.excess.terms.iter().map(|&(term, number)| (term as usize, numbers[number as usize])).collect();
+        let numbers = flow.samples
+            [if is_before { flow.strides[passed - 1].samples[2] } else { flow.strides[passed].samples[0] }]
+        .clone();
+        let terms: Vec<(usize, f64)> =
+            row.excess.terms.iter().map(|&(term, number)| (term as usize, numbers[number as usize])).collect();
         let (mut entries, constant) = flow.backward(&terms, None, 0..passed);
         let largest = entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.1.abs()));
         entries.retain(|entry| entry.1.abs() >= 1e-10 * largest);
@@ -298,12 +363,25 @@ impl<'a> Grid<'a> {
     /// Where each row is broken most in each slot, if it is. The margin is by how much.
     pub fn breaches(&self, plant: &Plant, values: &[f64]) -> Vec<Cut> {
         let (linear, layout) = (self.linear, &self.layout);
-        let moves = |row: &Row| row.excess.has_states(layout.states) || !linear.is_stepwise && (!linear.is_steady(&row.excess) || linear.varies(row.excess.constant));
+        let moves = |row: &Row| {
+            row.excess.has_states(layout.states)
+                || !linear.is_stepwise && (!linear.is_steady(&row.excess) || linear.varies(row.excess.constant))
+        };
         let tolerance = |row: &Row| {
-            let largest = row.excess.terms.iter().map(|&(term, number)| linear.numbers[number as usize].abs() * plant.program.scale[term as usize]);
+            let largest = row
+                .excess
+                .terms
+                .iter()
+                .map(|&(term, number)| linear.numbers[number as usize].abs() * plant.program.scale[term as usize]);
             1.5 * demand(&self.problem.path, row, 0).tolerance().max(LEAST_TOLERANCE * largest.fold(1e-3, f64::max))
         };
-        let watched: Vec<(usize, &Row, f64)> = linear.path.iter().enumerate().filter(|entry| moves(entry.1)).map(|(place, row)| (place, row, tolerance(row))).collect();
+        let watched: Vec<(usize, &Row, f64)> = linear
+            .path
+            .iter()
+            .enumerate()
+            .filter(|entry| moves(entry.1))
+            .map(|(place, row)| (place, row, tolerance(row)))
+            .collect();
         let (mut flow, mut cuts, mut worst) = (self.flow(values), Vec::new(), vec![None::<Cut>; watched.len()]);
         for slot in 0..if watched.is_empty() { 0 } else { self.slots() } {
             if flow.load(slot, std::iter::empty()).is_none() {
@@ -316,9 +394,17 @@ impl<'a> Grid<'a> {
                     let (slope, bend) = (4.0 * b - 3.0 * a - c, 2.0 * (a + c) - 4.0 * b);
                     let share = if bend < 0.0 { (-0.5 * slope / bend).clamp(0.0, 1.0) } else { f64::from(c > a) };
                     let margin = a + share * (slope + share * bend);
-                    let applies = || row.guard.as_ref().is_none_or(|guard| guard.value(&samples[stride.samples[1]], points[1]) > 0.5);
+                    let applies = || {
+                        row.guard.as_ref().is_none_or(|guard| guard.value(&samples[stride.samples[1]], points[1]) > 0.5)
+                    };
                     if margin > worst.map_or(tolerance, |worst| worst.margin) && applies() {
-                        *worst = Some(Cut { row: place, slot, time: stride.from + share * stride.length, is_before: share > 0.5, margin });
+                        *worst = Some(Cut {
+                            row: place,
+                            slot,
+                            time: stride.from + share * stride.length,
+                            is_before: share > 0.5,
+                            margin,
+                        });
                     }
                 }
             });
@@ -330,7 +416,13 @@ impl<'a> Grid<'a> {
 
 fn demand(requirements: &[Requirement], row: &Row, slot: usize) -> Demand {
     let requirement = &requirements[row.requirement];
-    Demand { origin: Origin::Statement(requirement.span), slot, is_equality: requirement.is_equality, size: row.size, averaged: None }
+    Demand {
+        origin: Origin::Statement(requirement.span),
+        slot,
+        is_equality: requirement.is_equality,
+        size: row.size,
+        averaged: None,
+    }
 }
 
 /// Gives the plant its scales and tolerances. None if some number is not finite.

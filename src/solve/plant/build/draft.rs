@@ -74,9 +74,16 @@ impl Draft {
             [] | [_] if range[0] <= demand.tolerance() && range[1] >= -demand.tolerance() => {}
             _ => {
                 // A coefficient may be infinite only in a row that is idle.
-                let finite = entries.iter().map(|&(column, value)| (column, if range[1] == f64::INFINITY && !value.is_finite() { 0.0 } else { value }));
+                let finite = entries.iter().map(|&(column, value)| {
+                    (column, if range[1] == f64::INFINITY && !value.is_finite() { 0.0 } else { value })
+                });
                 self.plant.program.add_row(finite, range);
-                self.plant.notes.push(RowNote { origin: demand.origin, slot: demand.slot as u32, averaged: demand.averaged, tolerance: demand.tolerance() });
+                self.plant.notes.push(RowNote {
+                    origin: demand.origin,
+                    slot: demand.slot as u32,
+                    averaged: demand.averaged,
+                    tolerance: demand.tolerance(),
+                });
             }
         }
     }
@@ -95,8 +102,11 @@ impl Draft {
     pub fn add_guarded(&mut self, ranges: &[Range]) {
         for (excess, guard, demand) in std::mem::take(&mut self.guarded) {
             for sign in [1.0, -1.0].into_iter().take(1 + usize::from(demand.is_equality)) {
-                let mut entries: Vec<(usize, f64)> = excess.entries.iter().map(|&(column, value)| (column, sign * value)).collect();
-                let mut largest = (span(entries.iter().map(|&(column, value)| (value, ranges[column])))[1] + sign * excess.constant).max(0.0);
+                let mut entries: Vec<(usize, f64)> =
+                    excess.entries.iter().map(|&(column, value)| (column, sign * value)).collect();
+                let mut largest = (span(entries.iter().map(|&(column, value)| (value, ranges[column])))[1]
+                    + sign * excess.constant)
+                    .max(0.0);
                 if !largest.is_finite() {
                     largest = UNBOUNDED * (1.0 + excess.constant.abs());
                     self.plant.is_exact = false;

@@ -63,12 +63,17 @@ impl<'a> Flow<'a> {
             sums: std::array::from_fn(|_| Accumulator::new(linear.terms + 1)),
             vectors: std::array::from_fn(|_| vec![0.0; linear.terms]),
         };
-        if linear.rates.iter().all(|rate| rate.terms.iter().all(|term| term.0 as usize >= layout.states || !linear.varies(term.1))) {
+        if linear
+            .rates
+            .iter()
+            .all(|rate| rate.terms.iter().all(|term| term.0 as usize >= layout.states || !linear.varies(term.1)))
+        {
             flow.steady_rate = Some(flow.fastest_rate(&linear.numbers));
         }
         if !linear.is_stepwise {
             let slots = edges.len() - 1;
-            flow.longest = (0..slots).step_by(slots / 11 + 1).map(|slot| flow.smooth_length(slot)).fold(f64::INFINITY, f64::min);
+            flow.longest =
+                (0..slots).step_by(slots / 11 + 1).map(|slot| flow.smooth_length(slot)).fold(f64::INFINITY, f64::min);
         }
         flow
     }
@@ -87,7 +92,8 @@ impl<'a> Flow<'a> {
             let length = whole / splits as f64;
             self.sampled = 0;
             let start = from + (splits / 2) as f64 * length;
-            let [a, b, c, d, e] = [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| self.sample(slot, start + share * length, from + 0.5 * whole));
+            let [a, b, c, d, e] =
+                [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| self.sample(slot, start + share * length, from + 0.5 * whole));
             let is_rough = |number: usize| {
                 let [a, b, c, d, e] = [a, b, c, d, e].map(|sample| self.samples[sample][number]);
                 (a - 4.0 * b + 6.0 * c - 4.0 * d + e).abs() / 12.0 > QUADRATURE * (a.abs() + c.abs() + e.abs()) + 1e-14
@@ -121,10 +127,15 @@ impl<'a> Flow<'a> {
     pub fn sample(&mut self, slot: usize, time: f64, phase: f64) -> usize {
         if !self.linear.is_exact {
             let next = (slot + 1).min(self.edges.len() - 1);
-            let share = if next > slot { (time - self.edges[slot]) / (self.edges[next] - self.edges[slot]) } else { 0.0 };
+            let share =
+                if next > slot { (time - self.edges[slot]) / (self.edges[next] - self.edges[slot]) } else { 0.0 };
             for (place, value) in self.point.iter_mut().enumerate() {
                 let own = self.reference[self.layout.column(slot, place)];
-                *value = if place < self.layout.states { own + share * (self.reference[self.layout.column(next, place)] - own) } else { own };
+                *value = if place < self.layout.states {
+                    own + share * (self.reference[self.layout.column(next, place)] - own)
+                } else {
+                    own
+                };
             }
         }
         if self.sampled == self.samples.len() {
@@ -138,7 +149,8 @@ impl<'a> Flow<'a> {
     /// Makes the strides of a slot. They end at each jump and at each of `breaks`. None if they would be too many.
     pub fn load(&mut self, slot: usize, breaks: impl Iterator<Item = f64>) -> Option<()> {
         let (start, end) = (self.edges[slot], self.edges[slot + 1]);
-        let mut times: Vec<f64> = [start, end].iter().chain(Self::inner(self.jumps, start, end)).copied().chain(breaks).collect();
+        let mut times: Vec<f64> =
+            [start, end].iter().chain(Self::inner(self.jumps, start, end)).copied().chain(breaks).collect();
         times.sort_by(f64::total_cmp);
         times.dedup_by(|later, earlier| *later - *earlier < 1e-7 * (end - start));
         self.sampled = 0;
@@ -148,11 +160,14 @@ impl<'a> Flow<'a> {
             let mut last = self.sample(slot, from, phase);
             let reach = (end - start) * self.steady_rate.unwrap_or_else(|| self.fastest_rate(&self.samples[last]));
             let per_slot = (reach / ACCURATE).min(ENOUGH_STEPS).max(reach);
-            let count = (per_slot * (to - from) / (end - start)).max((to - from) / self.longest - 1e-6).ceil().max(1.0) as usize;
+            let count = (per_slot * (to - from) / (end - start)).max((to - from) / self.longest - 1e-6).ceil().max(1.0)
+                as usize;
             (self.strides.len().saturating_add(count) <= MOST_STEPS).then_some(())?;
             let length = (to - from) / count as f64;
             for from in (0..count).map(|stride| from + stride as f64 * length) {
-                let mut at = |share: f64| if self.linear.is_stepwise { last } else { self.sample(slot, from + share * length, phase) };
+                let mut at = |share: f64| {
+                    if self.linear.is_stepwise { last } else { self.sample(slot, from + share * length, phase) }
+                };
                 let samples = [last, at(0.5), at(1.0)];
                 last = samples[2];
                 self.strides.push(Stride { from, length, samples });
@@ -175,7 +190,10 @@ impl<'a> Flow<'a> {
             stage[..states].copy_from_slice(&end[..states]);
             for (round, (sample, weight, reach)) in RK4.into_iter().enumerate() {
                 let numbers = &self.samples[stride.samples[sample]];
-                slope.iter_mut().zip(&self.linear.rates).for_each(|(slope, rate)| *slope = stride.length * rate.value(numbers, stage));
+                slope
+                    .iter_mut()
+                    .zip(&self.linear.rates)
+                    .for_each(|(slope, rate)| *slope = stride.length * rate.value(numbers, stage));
                 for state in 0..states {
                     end[state] += weight * slope[state];
                     stage[state] = start[state] + reach * slope[state];
@@ -184,7 +202,9 @@ impl<'a> Flow<'a> {
                     first[..states].copy_from_slice(&slope[..states]);
                 }
             }
-            (0..states).for_each(|state| middle[state] = 0.5 * (start[state] + end[state]) + (first[state] - slope[state]) / 8.0);
+            (0..states).for_each(|state| {
+                middle[state] = 0.5 * (start[state] + end[state]) + (first[state] - slope[state]) / 8.0
+            });
             visit(stride, [start, middle, end], &self.samples);
         }
         &end[..states]
@@ -192,7 +212,12 @@ impl<'a> Flow<'a> {
 
     /// A sum of terms at the end of `strides`, plus the integral of `running` over them, in the slot's columns: the
     /// entries by their places, and a constant.
-    pub fn backward(&mut self, terms: &[(usize, f64)], running: Option<&Sum>, strides: Range<usize>) -> (Vec<(usize, f64)>, f64) {
+    pub fn backward(
+        &mut self,
+        terms: &[(usize, f64)],
+        running: Option<&Sum>,
+        strides: Range<usize>,
+    ) -> (Vec<(usize, f64)>, f64) {
         let ([total, stage, slope], states, constant) = (&mut self.sums, self.layout.states, self.linear.terms);
         terms.iter().for_each(|&(place, value)| total.add(place, value));
         let mut start: Vec<(usize, f64)> = Vec::new();
@@ -206,7 +231,9 @@ impl<'a> Flow<'a> {
                 start.iter().for_each(|&(state, value)| stage.add(state, value));
                 let sums = stage.iter().map(|(state, value)| (&self.linear.rates[state], value));
                 for (sum, factor) in sums.chain(running.filter(|_| index >= strides.start).map(|sum| (sum, 1.0))) {
-                    sum.terms.iter().for_each(|&(term, number)| slope.add(term as usize, factor * numbers[number as usize]));
+                    sum.terms
+                        .iter()
+                        .for_each(|&(term, number)| slope.add(term as usize, factor * numbers[number as usize]));
                     slope.add(constant, factor * numbers[sum.constant as usize]);
                 }
                 stage.clear();
@@ -236,8 +263,11 @@ impl Flow<'_> {
             for (sample, weight, reach) in RK4 {
                 let numbers = &self.samples[stride.samples[2 - sample]];
                 slope.fill(0.0);
-                for (sum, factor) in self.linear.rates.iter().zip(stage.iter().copied()).chain(weighted.iter().copied()) {
-                    sum.terms.iter().for_each(|&(term, number)| slope[term as usize] += factor * numbers[number as usize]);
+                for (sum, factor) in self.linear.rates.iter().zip(stage.iter().copied()).chain(weighted.iter().copied())
+                {
+                    sum.terms
+                        .iter()
+                        .for_each(|&(term, number)| slope[term as usize] += factor * numbers[number as usize]);
                 }
                 total.iter_mut().zip(&slope).for_each(|(total, slope)| *total += weight * stride.length * slope);
                 (0..states).for_each(|state| stage[state] = costate[state] + reach * stride.length * slope[state]);
@@ -251,4 +281,5 @@ impl Flow<'_> {
 }
 
 /// For each stage: its sample, its weight, and how far along its slope the next stage lies.
-const RK4: [(usize, f64, f64); 4] = [(0, 1.0 / 6.0, 0.5), (1, 1.0 / 3.0, 0.5), (1, 1.0 / 3.0, 1.0), (2, 1.0 / 6.0, 0.0)];
+const RK4: [(usize, f64, f64); 4] =
+    [(0, 1.0 / 6.0, 0.5), (1, 1.0 / 3.0, 0.5), (1, 1.0 / 3.0, 1.0), (2, 1.0 / 6.0, 0.0)];

@@ -185,7 +185,8 @@ impl Plant {
         let (mut ranges, Layout { states, width, .. }) = (self.program.columns.clone(), &self.layout);
         for (slot, state) in (0..self.slots()).flat_map(|slot| (0..*states).map(move |state| (slot, state))) {
             let moved = span(self.step_entries(slot, state).map(|(column, value)| (value, ranges[column])));
-            let (column, reach) = ((slot + 1) * width + state, program::shifted(moved, self.drift[slot * states + state]));
+            let (column, reach) =
+                ((slot + 1) * width + state, program::shifted(moved, self.drift[slot * states + state]));
             ranges[column] = common(ranges[column], reach).map(|end| program::nearest(end, reach));
         }
         ranges

@@ -26,11 +26,14 @@ pub fn measure(plant: &mut Plant, sizes: &[f64]) {
                 (largest, second) = (largest.max(size), second.max(size.min(largest)));
             }
             for (place, value) in entries.filter(|entry| entry.1 > 0.0) {
-                borrowed[place] = borrowed[place].max(if value * known[place] == largest { second } else { largest } / value);
+                borrowed[place] =
+                    borrowed[place].max(if value * known[place] == largest { second } else { largest } / value);
             }
         }
-        for place in (layout.states..layout.width).filter(|&place| !layout.is_discrete(place) && borrowed[place] > 0.0) {
-            scales[place] = if widths[place] > 0.0 { widths[place].min(4.0 * borrowed[place]) } else { borrowed[place] };
+        for place in (layout.states..layout.width).filter(|&place| !layout.is_discrete(place) && borrowed[place] > 0.0)
+        {
+            scales[place] =
+                if widths[place] > 0.0 { widths[place].min(4.0 * borrowed[place]) } else { borrowed[place] };
         }
     };
     borrow(&mut scales, &widths);
@@ -56,7 +59,9 @@ fn responses(plant: &Plant) -> Vec<Vec<(usize, f64)>> {
     steps.dedup_by(|a, b| std::sync::Arc::ptr_eq(a, b));
     let ([mut now, mut next, mut seen], mut peaks) = ([(); 3].map(|()| Accumulator::new(states)), vec![0.0f64; states]);
     let follow = |place: usize| {
-        let size = |step: &&&std::sync::Arc<super::plant::Step>| step.columns.row(place).map(|entry| entry.1.abs()).sum::<f64>();
+        let size = |step: &&&std::sync::Arc<super::plant::Step>| {
+            step.columns.row(place).map(|entry| entry.1.abs()).sum::<f64>()
+        };
         let strongest = steps.iter().filter(|_| place >= states).max_by(|a, b| size(a).total_cmp(&size(b)));
         strongest.into_iter().flat_map(|step| step.columns.row(place)).for_each(|(state, value)| now.add(state, value));
         for _ in 0..(slots / 4).clamp(FOLLOWED[0], FOLLOWED[1]).min(slots) {

@@ -16,10 +16,13 @@ pub fn are_totals(plant: &Plant) -> Vec<bool> {
         let mut steps = plant.steps.chunk_by(std::sync::Arc::ptr_eq).map(|like| like[0].columns.row(state));
         let mut inner = (1..plant.slots()).map(|slot| slot * layout.width + state);
         steps.all(|mut entries| entries.len() == 1 && entries.all(keeps))
-            && inner.all(|column| program.cost[column] == 0.0 && program.columns[column].iter().all(|end| end.is_infinite()))
+            && inner.all(|column| {
+                program.cost[column] == 0.0 && program.columns[column].iter().all(|end| end.is_infinite())
+            })
     };
     let mut found: Vec<bool> = (0..layout.states).map(only_adds).collect();
-    let columns = (0..if found.contains(&true) { program.rows.len() } else { 0 }).flat_map(|row| program.matrix.row(row));
+    let columns =
+        (0..if found.contains(&true) { program.rows.len() } else { 0 }).flat_map(|row| program.matrix.row(row));
     for (column, _) in columns.filter(|entry| (1..plant.slots()).contains(&(entry.0 / layout.width))) {
         found.get_mut(column % layout.width).into_iter().for_each(|is_total| *is_total = false);
     }

@@ -19,7 +19,8 @@ impl Grid<'_> {
     /// `multipliers` are those of the plant's rows, and `costates` has each state's at each edge.
     pub fn gain_inside(&self, plant: &Plant, [multipliers, costates]: [&[f64]; 2], has_cost: bool) -> Option<f64> {
         let (linear, layout, reference) = (self.linear, &self.layout, self.first_guess());
-        let mut priced: Vec<Vec<(&Sum, f64)>> = vec![Vec::from_iter(has_cost.then_some((&linear.cost.affine, 1.0))); self.slots()];
+        let mut priced: Vec<Vec<(&Sum, f64)>> =
+            vec![Vec::from_iter(has_cost.then_some((&linear.cost.affine, 1.0))); self.slots()];
         for (note, &multiplier) in plant.notes.iter().zip(multipliers).filter(|entry| *entry.1 != 0.0) {
             let sum = note.averaged.map(|averaged| match averaged {
                 Averaged::Path(row) => &linear.path[row as usize].excess,
@@ -35,9 +36,13 @@ impl Grid<'_> {
             let ranges = self.instant_ranges(plant, &flow, slot);
             for (place, [low, high]) in ranges.into_iter().enumerate().skip(layout.inputs.start) {
                 let mean = prices.iter().map(|prices| prices[place]).sum::<f64>() / (to - from);
-                let strays = prices.iter().zip(&flow.strides).map(|(prices, stride)| (prices[place] - mean * stride.length).abs());
+                let strays = prices
+                    .iter()
+                    .zip(&flow.strides)
+                    .map(|(prices, stride)| (prices[place] - mean * stride.length).abs());
                 let stray = 0.5 * CAUTION * strays.sum::<f64>();
-                let is_even = (high - low).is_infinite() && stray <= EVEN * plant.program.cost[slot * layout.width + place].abs().max(mean.abs());
+                let is_even = (high - low).is_infinite()
+                    && stray <= EVEN * plant.program.cost[slot * layout.width + place].abs().max(mean.abs());
                 gain += if is_even || stray == 0.0 { 0.0 } else { stray * (high - low).max(0.0) };
             }
         }
@@ -53,7 +58,9 @@ impl Grid<'_> {
         for (place, factors) in &layout.products {
             ranges[*place] = [ranges[factors[0]][0].min(0.0), ranges[factors[0]][1].max(0.0)];
         }
-        for place in layout.indicators.clone().filter(|place| plant.program.columns[slot * layout.width + place][1] <= 0.0) {
+        for place in
+            layout.indicators.clone().filter(|place| plant.program.columns[slot * layout.width + place][1] <= 0.0)
+        {
             ranges[place] = [0.0; 2];
         }
         for row in self.linear.path.iter().filter(|row| row.guard.is_none() && !row.excess.has_states(layout.states)) {
@@ -70,7 +77,10 @@ impl Grid<'_> {
                 });
                 let widest = allowed.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]);
                 let is_idle = flow.samples[..flow.sampled].iter().any(|numbers| numbers[own as usize] == 0.0);
-                widest.filter(|_| !is_idle).into_iter().for_each(|widest| ranges[input as usize] = common(ranges[input as usize], widest));
+                widest
+                    .filter(|_| !is_idle)
+                    .into_iter()
+                    .for_each(|widest| ranges[input as usize] = common(ranges[input as usize], widest));
             }
         }
         ranges

@@ -65,14 +65,19 @@ pub fn branch_and_bound(whole: &Program, is_whole: &[bool], limits: &Limits) -> 
         if end == End::Optimal {
             let usual = (mean.0 + 1e-12) / (mean.1 + 1e-12);
             let estimates = |column: usize| {
-                let ([down, up], value) = (rises[column].map(|(sum, count)| (sum + 0.2 * usual) / (count + 0.2)), simplex.value(column));
+                let ([down, up], value) =
+                    (rises[column].map(|(sum, count)| (sum + 0.2 * usual) / (count + 0.2)), simplex.value(column));
                 (down * value + 1e-6 * usual) * (up * (1.0 - value) + 1e-6 * usual)
             };
-            let fractional = binaries.iter().copied().filter(|&column| (WHOLE..1.0 - WHOLE).contains(&simplex.value(column)));
+            let fractional =
+                binaries.iter().copied().filter(|&column| (WHOLE..1.0 - WHOLE).contains(&simplex.value(column)));
             if let Some(column) = fractional.max_by(|&a, &b| estimates(a).total_cmp(&estimates(b))) {
                 let share = simplex.value(column);
                 for &idle in &binaries {
-                    if simplex.reduced_cost(idle).abs() > cutoff - cost && is_open(simplex.range(idle)) && idle != column {
+                    if simplex.reduced_cost(idle).abs() > cutoff - cost
+                        && is_open(simplex.range(idle))
+                        && idle != column
+                    {
                         simplex.set_range(idle, [simplex.value(idle).round(); 2]);
                         path.push(Fixing { column: idle, other: None });
                     }

@@ -93,16 +93,22 @@ impl Factors {
             while let Some(Reverse(step)) = pending.pop() {
                 let amount = dense[self.lower.pivots[step].0];
                 if std::mem::replace(&mut last, step) != step && amount.abs() > TINY {
-                    self.lower.entries.row(step).for_each(|(row, value)| add(row, -amount * value, &mut dense, &mut pending));
+                    self.lower
+                        .entries
+                        .row(step)
+                        .for_each(|(row, value)| add(row, -amount * value, &mut dense, &mut pending));
                 }
             }
             open.row(place).for_each(|(row, _)| counts[row] = counts[row].saturating_sub(1));
             let entries = || work.iter().map(|(row, _)| (row, dense[row])).filter(|entry| entry.1.abs() > TINY);
             let candidates = || entries().filter(|&(row, _)| placed[row] == UNSET);
             let largest = candidates().fold(0.0, |largest: f64, entry| largest.max(entry.1.abs()));
-            let pivot = candidates().find(|&(row, value)| row == chosen && value.abs() >= 1e-3 * largest).or_else(|| {
-                candidates().filter(|entry| entry.1.abs() >= THRESHOLD * largest).min_by_key(|&(row, _)| counts[row])
-            });
+            let pivot =
+                candidates().find(|&(row, value)| row == chosen && value.abs() >= 1e-3 * largest).or_else(|| {
+                    candidates()
+                        .filter(|entry| entry.1.abs() >= THRESHOLD * largest)
+                        .min_by_key(|&(row, _)| counts[row])
+                });
             if let Some((row, pivot)) = pivot.filter(|_| largest > SMALLEST_PIVOT) {
                 self.upper.push(row, pivot, entries().filter(|&(row, _)| placed[row] != UNSET));
                 if candidates().nth(1).is_some() {
@@ -140,7 +146,8 @@ impl Factors {
 
     pub fn solve_transposed(&self, vector: &mut [f64]) {
         self.updates.eliminate_transposed(vector);
-        for (row, reciprocal) in self.slack_rows.iter().map(|&row| (row, 1.0)).chain(self.upper.pivots.iter().copied()) {
+        for (row, reciprocal) in self.slack_rows.iter().map(|&row| (row, 1.0)).chain(self.upper.pivots.iter().copied())
+        {
             if vector[row].abs() > TINY {
                 let amount = vector[row] * reciprocal;
                 vector[row] = amount;

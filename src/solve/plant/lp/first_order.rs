@@ -39,7 +39,8 @@ fn distance(first: &[f64], second: &[f64]) -> f64 {
 impl<'a> FirstOrder<'a> {
     /// `price` is about what a row's multiplier times its scale may come to.
     pub fn new(program: &'a Program, start: &Solution, price: f64) -> Self {
-        let origin: Vec<f64> = start.values.iter().zip(&program.columns).map(|(&value, &range)| nearest(value, range)).collect();
+        let origin: Vec<f64> =
+            start.values.iter().zip(&program.columns).map(|(&value, &range)| nearest(value, range)).collect();
         let (mut kept, mut places) = (Vec::new(), vec![usize::MAX; origin.len()]);
         for (column, range) in program.columns.iter().enumerate().filter(|(_, range)| range[0] < range[1]) {
             places[column] = kept.len();
@@ -60,9 +61,12 @@ impl<'a> FirstOrder<'a> {
         }
         kept.iter_mut().zip(sums).filter(|entry| entry.1 > 0.0).for_each(|(column, sum)| column.1 /= sum.sqrt());
         rows.scale(&row_scale, &kept.iter().map(|entry| entry.1).collect::<Vec<f64>>());
-        let column_range = |&(column, scale): &(usize, f64)| times(1.0 / scale, shifted(program.columns[column], -origin[column]));
-        let row_range = |row: usize| times(row_scale[row], shifted(program.rows[row], -program.matrix.dot(row, &origin)));
-        let dual = (0..size).map(|row| start.multipliers.get(row).map_or(0.0, |multiplier| multiplier / row_scale[row]));
+        let column_range =
+            |&(column, scale): &(usize, f64)| times(1.0 / scale, shifted(program.columns[column], -origin[column]));
+        let row_range =
+            |row: usize| times(row_scale[row], shifted(program.rows[row], -program.matrix.dot(row, &origin)));
+        let dual =
+            (0..size).map(|row| start.multipliers.get(row).map_or(0.0, |multiplier| multiplier / row_scale[row]));
         let point = [vec![0.0; kept.len()], dual.collect()];
         Self {
             program,
@@ -130,8 +134,11 @@ impl<'a> FirstOrder<'a> {
     /// What the point lacks of optimality, as a cost: broken rows at their prices, and the lack of complementarity.
     pub fn error(&self) -> f64 {
         let [primal, dual] = &self.image;
-        let lack = |slope: f64, value: f64, range: Range| (slope * (value - range[usize::from(slope < 0.0)]).clamp(-10.0, 10.0)).abs();
-        let columns = (0..primal.len()).map(|at| lack(self.cost[at] + self.columns.dot(at, dual), primal[at], self.ranges[0][at]));
+        let lack = |slope: f64, value: f64, range: Range| {
+            (slope * (value - range[usize::from(slope < 0.0)]).clamp(-10.0, 10.0)).abs()
+        };
+        let columns = (0..primal.len())
+            .map(|at| lack(self.cost[at] + self.columns.dot(at, dual), primal[at], self.ranges[0][at]));
         let rows = (0..dual.len()).map(|row| {
             let (activity, range) = (self.rows.dot(row, primal), self.ranges[1][row]);
             let broken = excess(activity, range).max(0.0);
@@ -145,6 +152,9 @@ impl<'a> FirstOrder<'a> {
         for (&(column, scale), value) in self.kept.iter().zip(&self.image[0]) {
             values[column] = nearest(values[column] + scale * value, self.program.columns[column]);
         }
-        Solution { values, multipliers: self.image[1].iter().zip(&self.row_scale).map(|(dual, scale)| dual * scale).collect() }
+        Solution {
+            values,
+            multipliers: self.image[1].iter().zip(&self.row_scale).map(|(dual, scale)| dual * scale).collect(),
+        }
     }
 }

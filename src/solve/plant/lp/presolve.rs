@@ -36,7 +36,8 @@ impl Reduced {
                     _ => {}
                 }
             }
-            let ([least, most], slack) = (span(open.iter().map(|&(column, value)| (value, ranges[column]))), SLACK * whole.row_scale(row));
+            let ([least, most], slack) =
+                (span(open.iter().map(|&(column, value)| (value, ranges[column]))), SLACK * whole.row_scale(row));
             let is_loose = |column: usize| counts[column] == 1 && !is_whole[column] && range[0] == range[1];
             match open[..] {
                 _ if least > range[1] + slack || most < range[0] - slack => return None,
@@ -58,7 +59,8 @@ impl Reduced {
             is_live[row] = false;
             open.iter().for_each(|&(column, _)| counts[column] -= 1);
             for (column, wanted) in narrowed.drain(..) {
-                let wanted = if is_whole[column] { [(wanted[0] - 1e-7).ceil(), (wanted[1] + 1e-7).floor()] } else { wanted };
+                let wanted =
+                    if is_whole[column] { [(wanted[0] - 1e-7).ceil(), (wanted[1] + 1e-7).floor()] } else { wanted };
                 let [low, high] = common(ranges[column], wanted);
                 if low > high + 10.0 * SLACK * whole.scale[column] {
                     return None;

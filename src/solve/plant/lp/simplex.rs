@@ -219,7 +219,9 @@ impl Simplex {
             };
             self.pivots += 1;
             let has_pivoted = self.pivot(row);
-            if !has_pivoted && (self.factors.is_fresh() || excess(self.basic_values[row], self.basic_ranges[row]) > 1e-3) {
+            if !has_pivoted
+                && (self.factors.is_fresh() || excess(self.basic_values[row], self.basic_ranges[row]) > 1e-3)
+            {
                 end = End::Infeasible;
                 break;
             }
@@ -239,7 +241,9 @@ impl Simplex {
 
     fn leaving(&self) -> Option<usize> {
         let (mut best, mut most) = (None, 0.0);
-        for (row, ((&value, &range), weight)) in self.basic_values.iter().zip(&self.basic_ranges).zip(&self.weights).enumerate() {
+        for (row, ((&value, &range), weight)) in
+            self.basic_values.iter().zip(&self.basic_ranges).zip(&self.weights).enumerate()
+        {
             let excess = excess(value, range);
             if excess > FEASIBLE && excess * excess > most * weight {
                 (best, most) = (Some(row), excess * excess / weight);
@@ -292,11 +296,13 @@ impl Simplex {
             return true;
         }
         let (change, reciprocal) = ((self.basic_values[row] - bound) / pivot, 1.0 / pivot);
-        let entries = column.iter().copied().enumerate().filter(|entry| entry.1.abs() > TINY).inspect(|&(other, entry)| {
-            let ratio = entry * reciprocal;
-            self.basic_values[other] -= change * entry;
-            self.weights[other] = (self.weights[other] + ratio * (ratio * length - 2.0 * sign * edge[other])).max(1e-4);
-        });
+        let entries =
+            column.iter().copied().enumerate().filter(|entry| entry.1.abs() > TINY).inspect(|&(other, entry)| {
+                let ratio = entry * reciprocal;
+                self.basic_values[other] -= change * entry;
+                self.weights[other] =
+                    (self.weights[other] + ratio * (ratio * length - 2.0 * sign * edge[other])).max(1e-4);
+            });
         self.factors.update(row, pivot, entries);
         self.weights[row] = (length * reciprocal * reciprocal).max(1e-4);
         (self.basic_values[row], self.basic_ranges[row]) = (self.values[entering] + change, self.ranges[entering]);
@@ -313,7 +319,11 @@ impl Simplex {
             if !self.is_basic[variable] && low < high {
                 let away = if self.values[variable] == low { 1.0 } else { -1.0 };
                 if away * weight < -SMALLEST_PIVOT {
-                    self.candidates.push(((away * self.reduced[variable]).max(0.0) / weight.abs(), weight.abs(), variable));
+                    self.candidates.push((
+                        (away * self.reduced[variable]).max(0.0) / weight.abs(),
+                        weight.abs(),
+                        variable,
+                    ));
                 }
             }
         }
@@ -321,7 +331,10 @@ impl Simplex {
         let mut passed = 0;
         while passed < self.candidates.len() {
             let rest = &mut self.candidates[passed..];
-            let reach = rest.iter().map(|&(ratio, weight, _)| ratio + 0.5 * DUAL_FEASIBLE / weight).fold(f64::INFINITY, f64::min);
+            let reach = rest
+                .iter()
+                .map(|&(ratio, weight, _)| ratio + 0.5 * DUAL_FEASIBLE / weight)
+                .fold(f64::INFINITY, f64::min);
             let mut bunch = 0;
             for place in 0..rest.len() {
                 let (ratio, weight, variable) = rest[place];

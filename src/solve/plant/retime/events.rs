@@ -27,7 +27,11 @@ impl Events {
         let mut all = Vec::new();
         for (switch, variable) in problem.modes.variables.iter().enumerate() {
             let lane = schedule.of(variable);
-            all.extend(lane.runs().array_windows().map(|[before, after]| Event { switch, time: after.start, digits: [before.mode, after.mode] }));
+            all.extend(lane.runs().array_windows().map(|[before, after]| Event {
+                switch,
+                time: after.start,
+                digits: [before.mode, after.mode],
+            }));
         }
         Self { all, first: schedule.runs()[0].mode }
     }
@@ -61,12 +65,21 @@ impl Events {
     /// Asks that the time from one event to another stay in a range, unless moves of `reach` cannot leave it.
     ///
     /// Each end is an event or a fixed time. An event has two columns: its advance, which is negative, and its delay.
-    pub fn keep_apart(&self, program: &mut Program, [from, to]: [Result<usize, f64>; 2], [low, high]: Range, reach: f64) {
+    pub fn keep_apart(
+        &self,
+        program: &mut Program,
+        [from, to]: [Result<usize, f64>; 2],
+        [low, high]: Range,
+        reach: f64,
+    ) {
         let time = |end: Result<usize, f64>| end.map_or_else(|time| time, |at| self.all[at].time);
         let room = [low, high].map(|end| end - time(to) + time(from));
         if (room[0] > -2.0 * reach || room[1] < 2.0 * reach) && (from.is_ok() || to.is_ok()) {
             let ends = [(from, -1.0), (to, 1.0)].into_iter().filter_map(|(end, sign)| Some((end.ok()?, sign)));
-            program.add_row(ends.flat_map(|(at, sign)| [(2 * at, sign), (2 * at + 1, sign)]), [room[0].min(0.0), room[1].max(0.0)]);
+            program.add_row(
+                ends.flat_map(|(at, sign)| [(2 * at, sign), (2 * at + 1, sign)]),
+                [room[0].min(0.0), room[1].max(0.0)],
+            );
         }
     }
 
@@ -88,7 +101,8 @@ impl Events {
             if let Some(previous) = problem.previous[switch].filter(|previous| previous.digit == own[0].digits[0]) {
                 opening = previous.duration.map_or([0.0, opening[1]], |served| opening.map(|end| end - served));
             }
-            let mut keep = |ends, [low, high]: Range| self.keep_apart(program, ends, [low.max(SHORTEST * slot), high], reach);
+            let mut keep =
+                |ends, [low, high]: Range| self.keep_apart(program, ends, [low.max(SHORTEST * slot), high], reach);
             keep([Err(0.0), Ok(first)], opening);
             (1..own.len()).for_each(|at| keep([Ok(first + at - 1), Ok(first + at)], dwells[own[at].digits[0]]));
             first += own.len();

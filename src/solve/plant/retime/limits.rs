@@ -29,7 +29,9 @@ pub fn of(grid: &Grid, plant: &Plant, plan: &Plan) -> Option<(Vec<Limit>, Vec<bo
     let (plain, others): (Vec<&Row>, Vec<&Row>) = linear.path.iter().partition(is_plain);
     let mut is_tied = vec![false; linear.terms];
     let tied = others.into_iter().flat_map(|row| row.guard.iter().chain([&row.excess])).flat_map(|sum| &sum.terms);
-    tied.map(|term| term.0).chain(linear.products.iter().flatten().copied()).for_each(|place| is_tied[place as usize] = true);
+    tied.map(|term| term.0)
+        .chain(linear.products.iter().flatten().copied())
+        .for_each(|place| is_tied[place as usize] = true);
     let (mut flow, mut bounds) = (grid.flow(&reference), vec![Vec::new(); plain.len()]);
     for slot in 0..grid.slots() {
         flow.load(slot, std::iter::empty())?;
@@ -48,7 +50,8 @@ pub fn of(grid: &Grid, plant: &Plant, plan: &Plan) -> Option<(Vec<Limit>, Vec<bo
         limits.push(Limit { entries, bounds });
     }
     for barred in barred_sums(grid.problem, &plant.switches) {
-        let bounds = grid.edges.array_windows().map(|&ends| f64::from(!barred.covers(ends, false)) - barred.excess.constant);
+        let bounds =
+            grid.edges.array_windows().map(|&ends| f64::from(!barred.covers(ends, false)) - barred.excess.constant);
         limits.push(Limit { bounds: bounds.collect(), entries: barred.excess.entries });
     }
     Some((limits, is_tied))
@@ -64,16 +67,25 @@ impl Limit {
         };
         // Each is a time, the room that is taken, and by what.
         let own = events.all.iter().enumerate();
-        let own = own.map(|(at, event)| (event.time, weight(event.switch, event.digits[1]) - weight(event.switch, event.digits[0]), Ok(at)));
-        let fixed = self.bounds.array_windows().zip(&grid.edges[1..]).map(|([before, after], &edge)| (edge, before - after, Err(edge)));
-        let mut changes: Vec<(f64, f64, Result<usize, f64>)> = own.chain(fixed).filter(|change| change.1 != 0.0).collect();
+        let own = own.map(|(at, event)| {
+            (event.time, weight(event.switch, event.digits[1]) - weight(event.switch, event.digits[0]), Ok(at))
+        });
+        let fixed = self
+            .bounds
+            .array_windows()
+            .zip(&grid.edges[1..])
+            .map(|([before, after], &edge)| (edge, before - after, Err(edge)));
+        let mut changes: Vec<(f64, f64, Result<usize, f64>)> =
+            own.chain(fixed).filter(|change| change.1 != 0.0).collect();
         changes.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
         let variables = grid.problem.modes.variables.iter().enumerate();
         let used: f64 = variables.map(|(switch, variable)| weight(switch, variable.digit(events.first))).sum();
         let mut free = VecDeque::from([((self.bounds[0] - used).max(0.0), Err(-grid.problem.horizon))]);
         for (_, amount, taker) in changes {
             let mut wanted = amount;
-            while wanted > 1e-9 * amount.abs() && let Some((room, giver)) = free.pop_front() {
+            while wanted > 1e-9 * amount.abs()
+                && let Some((room, giver)) = free.pop_front()
+            {
                 if room > 1e-9 * amount {
                     events.keep_apart(program, [giver, taker], [0.0, f64::INFINITY], reach);
                 }

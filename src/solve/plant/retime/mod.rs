@@ -43,7 +43,8 @@ impl Retiming<'_> {
         let is_linear = grid.layout.width == grid.linear.terms;
         (is_linear && !plant.is_ring && (1..=MOST_EVENTS).contains(&events.all.len())).then_some(())?;
         let (limits, is_tied) = limits::of(grid, plant, &plan)?;
-        let is_held: Vec<bool> = plant.switches.iter().map(|switch| is_tied[switch.places.clone()].contains(&true)).collect();
+        let is_held: Vec<bool> =
+            plant.switches.iter().map(|switch| is_tied[switch.places.clone()].contains(&true)).collect();
         events.all.iter().any(|event| !is_held[event.switch]).then_some(())?;
         let mut costs = plant.program.cost.clone();
         plant.pull_back(&mut costs);
@@ -57,7 +58,8 @@ impl Retiming<'_> {
             events.keep_dwells(&mut program, grid.problem, slot, trust * slot);
             limits.iter().for_each(|limit| limit.keep(&mut program, grid, plant, &events, trust * slot));
             self.add_peaks(&mut program, &events, &peaks::of(grid, plant, &simulation, 4.0 * trust.max(0.1)));
-            let limits = Limits { cutoff: f64::INFINITY, gain: 0.0, nodes: 1, rows: MOST_ROWS, is_stopped: self.is_stopped };
+            let limits =
+                Limits { cutoff: f64::INFINITY, gain: 0.0, nodes: 1, rows: MOST_ROWS, is_stopped: self.is_stopped };
             let moves = branch_and_bound(&program, &vec![false; program.columns.len()], &limits).values?;
             events.all.iter_mut().zip(moves.chunks_exact(2)).for_each(|(event, both)| event.time += both[0] + both[1]);
             events.snap(slot);
@@ -76,14 +78,21 @@ impl Retiming<'_> {
     /// What a delay does to the indicators in its slot, for each unit of time.
     fn effect(&self, event: &Event) -> impl Iterator<Item = (usize, f64)> {
         let (first, rate) = (self.plant.switches[event.switch].places.start, 1.0 / self.grid.edges[1]);
-        event.digits.into_iter().zip([rate, -rate]).filter_map(move |(digit, rate)| Some((first + digit.checked_sub(1)?, rate)))
+        event
+            .digits
+            .into_iter()
+            .zip([rate, -rate])
+            .filter_map(move |(digit, rate)| Some((first + digit.checked_sub(1)?, rate)))
     }
 
     /// Its advance and its delay, which stay in the slots beside it.
     fn add_event(&self, program: &mut Program, event: &Event, costs: &[f64], reach: f64) {
         let ([before, after], edges) = (self.slots_at(event.time), &self.grid.edges);
-        let mut slopes = [before, after].map(|slot| self.effect(event).map(|(place, rate)| rate * costs[slot * self.grid.layout.width + place]).sum::<f64>());
-        let mut ranges = [[(edges[before] - event.time).max(-reach), 0.0], [0.0, (edges[after + 1] - event.time).min(reach)]];
+        let mut slopes = [before, after].map(|slot| {
+            self.effect(event).map(|(place, rate)| rate * costs[slot * self.grid.layout.width + place]).sum::<f64>()
+        });
+        let mut ranges =
+            [[(edges[before] - event.time).max(-reach), 0.0], [0.0, (edges[after + 1] - event.time).min(reach)]];
         if slopes[0] > slopes[1] {
             // Taking both ways would seem to gain. Only the better stays open, unless they differ little.
             match slopes[0] - slopes[1] > 0.05 * self.typical / edges[1] && slopes[0] > 0.0 && slopes[1] < 0.0 {
@@ -102,7 +111,11 @@ impl Retiming<'_> {
         for (at, peak) in peaks.iter().enumerate() {
             // A corner moves with the event that makes it.
             let is_beside = |&(event, _): &(usize, f64)| events.all[event].time == peak.time;
-            let maker = slopes.row(at).filter(is_beside).max_by(|a, b| a.1.total_cmp(&b.1)).filter(|entry| entry.1 > 0.05 * peak.scale / self.grid.edges[1]);
+            let maker = slopes
+                .row(at)
+                .filter(is_beside)
+                .max_by(|a, b| a.1.total_cmp(&b.1))
+                .filter(|entry| entry.1 > 0.05 * peak.scale / self.grid.edges[1]);
             let has_others = slopes.row(at).filter(is_beside).count() > usize::from(maker.is_some());
             // Other events at that time count only if they come earlier.
             for counts_others in [false, true].into_iter().take(1 + usize::from(has_others)) {
@@ -110,11 +123,16 @@ impl Retiming<'_> {
                     Some(rise) if Some(entry) == maker => Some((entry.0, rise)),
                     _ => (counts_others || !is_beside(&entry)).then_some(entry),
                 });
-                let mut entries: Vec<(usize, f64)> = entries.flat_map(|(event, slope)| [(2 * event, slope), (2 * event + 1, slope)]).collect();
+                let mut entries: Vec<(usize, f64)> =
+                    entries.flat_map(|(event, slope)| [(2 * event, slope), (2 * event + 1, slope)]).collect();
                 for sign in [-1.0, 1.0].into_iter().filter(|sign| peak.is_equality || sign * peak.excess < 0.0) {
-                    entries.push((program.add_column([0.0, peak.excess.abs()], PENALTY * self.typical / peak.scale, peak.scale), sign));
+                    entries.push((
+                        program.add_column([0.0, peak.excess.abs()], PENALTY * self.typical / peak.scale, peak.scale),
+                        sign,
+                    ));
                 }
-                program.add_row(entries, [if peak.is_equality { -peak.excess } else { f64::NEG_INFINITY }, -peak.excess]);
+                program
+                    .add_row(entries, [if peak.is_equality { -peak.excess } else { f64::NEG_INFINITY }, -peak.excess]);
             }
         }
     }
@@ -127,7 +145,8 @@ impl Retiming<'_> {
             let slot = self.slots_at(peak.time)[1];
             peak.states.iter().for_each(|&(state, value)| watchers[slot * states + state].push((at, value)));
         }
-        let ([mut now, mut next], mut sums, mut slopes) = ([(); 2].map(|()| Accumulator::new(states)), Accumulator::new(peaks.len()), Matrix::default());
+        let ([mut now, mut next], mut sums, mut slopes) =
+            ([(); 2].map(|()| Accumulator::new(states)), Accumulator::new(peaks.len()), Matrix::default());
         for event in &events.all {
             let first = self.slots_at(event.time)[1];
             for (place, rate) in self.effect(event) {
@@ -136,10 +155,16 @@ impl Retiming<'_> {
             // `now` holds the states' changes at the end of the slot.
             for slot in first..plant.slots() {
                 for (state, change) in now.iter() {
-                    let share = |at: usize, slot: usize| (peaks[at].time - edges[slot]) / (edges[slot + 1] - edges[slot]);
+                    let share =
+                        |at: usize, slot: usize| (peaks[at].time - edges[slot]) / (edges[slot + 1] - edges[slot]);
                     let size = change.abs() * edges[1] / plant.program.scale[state];
                     for &(at, value) in watchers[slot * states + state].iter().filter(|_| size > NEGLIGIBLE) {
-                        sums.add(at, value * change * if slot > first { share(at, slot) } else { f64::from(peaks[at].time >= event.time) });
+                        sums.add(
+                            at,
+                            value
+                                * change
+                                * if slot > first { share(at, slot) } else { f64::from(peaks[at].time >= event.time) },
+                        );
                     }
                     if let Some(step) = plant.steps.get(slot + 1).filter(|_| size > 0.01 * NEGLIGIBLE) {
                         for &(at, value) in watchers[(slot + 1) * states + state].iter().filter(|_| size > NEGLIGIBLE) {

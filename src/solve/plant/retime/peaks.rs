@@ -51,21 +51,29 @@ pub fn of(grid: &Grid, plant: &Plant, simulation: &Simulation, reach: f64) -> Ve
         for (row, last) in rows.iter().zip(&mut last) {
             let [[first, rise], [second, fall]] = ends.each_ref().map(|(terms, numbers)| {
                 let states = row.excess.terms.iter().take_while(|term| (term.0 as usize) < layout.states);
-                let slope = states.map(|&(state, number)| numbers[number as usize] * linear.rates[state as usize].value(numbers, terms));
+                let slope = states.map(|&(state, number)| {
+                    numbers[number as usize] * linear.rates[state as usize].value(numbers, terms)
+                });
                 [row.excess.value(numbers, terms), slope.sum()]
             });
             let applies = row.guard.as_ref().is_none_or(|guard| guard.value(&ends[0].1, &ends[0].0) > 0.5);
-            let has_jumped = |before: f64| (first - before).abs() > 1e-9 * (first.abs() + before.abs() + rise.abs() * length);
+            let has_jumped =
+                |before: f64| (first - before).abs() > 1e-9 * (first.abs() + before.abs() + rise.abs() * length);
             match *last {
-                Some([before, slope]) if !applies || has_jumped(before) && before > first => note(row, &ends[0].1, [start, before], (slope > 0.0).then_some(0.0), false),
-                Some([before, slope]) if !has_jumped(before) && (slope > 0.0 && rise <= 0.0) => note(row, &ends[0].1, [start, first], Some(slope), false),
+                Some([before, slope]) if !applies || has_jumped(before) && before > first => {
+                    note(row, &ends[0].1, [start, before], (slope > 0.0).then_some(0.0), false)
+                }
+                Some([before, slope]) if !has_jumped(before) && (slope > 0.0 && rise <= 0.0) => {
+                    note(row, &ends[0].1, [start, first], Some(slope), false)
+                }
                 Some([before, _]) if !has_jumped(before) => {}
                 _ if applies && start > 0.0 => note(row, &ends[0].1, [start, first], None, false),
                 _ => {}
             }
             if applies && rise > 0.0 && fall < 0.0 {
                 let share = rise / (rise - fall);
-                let top = (1.0 - share) * (first + 0.5 * rise * share * length) + share * (second - 0.5 * fall * (1.0 - share) * length);
+                let top = (1.0 - share) * (first + 0.5 * rise * share * length)
+                    + share * (second - 0.5 * fall * (1.0 - share) * length);
                 note(row, &ends[0].1, [start + share * length, top], None, false);
             }
             *last = applies.then_some([second, fall]);
@@ -77,7 +85,13 @@ pub fn of(grid: &Grid, plant: &Plant, simulation: &Simulation, reach: f64) -> Ve
     }
     reader([problem.horizon; 2], terms, numbers);
     for row in linear.end.iter().filter(|row| row.guard.is_none()) {
-        note(row, numbers, [problem.horizon, row.excess.value(numbers, terms)], None, problem.end[row.requirement].is_equality);
+        note(
+            row,
+            numbers,
+            [problem.horizon, row.excess.value(numbers, terms)],
+            None,
+            problem.end[row.requirement].is_equality,
+        );
     }
     peaks
 }

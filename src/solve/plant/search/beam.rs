@@ -59,23 +59,30 @@ struct Outlook<'a> {
 
 impl<'a> Outlook<'a> {
     fn new<const D: usize>(point: &'a Point, part: &Part, stages: &Stages<D>, at: usize, toll: f64) -> Option<Self> {
-        let (automaton, digits) = (&point.structure.automata[part.switches[at]], &point.lanes[part.switches[at]].digits);
+        let (automaton, digits) =
+            (&point.structure.automata[part.switches[at]], &point.lanes[part.switches[at]].digits);
         let (first, earlier_changes, _) = automaton.follow(0, &digits[..part.window.start])?;
-        let tally = point.structure.tallies[part.switches[at]].left_by(digits[..part.window.start].iter().chain(&digits[part.window.end..]))?;
+        let tally = point.structure.tallies[part.switches[at]]
+            .left_by(digits[..part.window.start].iter().chain(&digits[part.window.end..]))?;
         let (phases, length, later) = (automaton.phases(), part.window.len(), &digits[part.window.end..]);
         // Most phases soon join the one before them, and need not be followed further.
         let (near, far) = later.split_at(later.len().min(32));
         let mut known: Option<(Phase, Option<(Phase, usize, f64)>)> = None;
         let finish = |phase: usize| {
             let (middle, changes, cost) = automaton.follow(phase as Phase, near)?;
-            let rest = known.filter(|known| known.0 == middle).map_or_else(|| automaton.follow(middle, far), |known| known.1);
+            let rest =
+                known.filter(|known| known.0 == middle).map_or_else(|| automaton.follow(middle, far), |known| known.1);
             known = Some((middle, rest));
             rest.filter(|rest| automaton.accepts[rest.0 as usize]).map(|rest| (changes + rest.1, cost + rest.2))
         };
         let tail: Vec<Option<(usize, f64)>> = (0..phases).map(finish).collect();
         let mut least = Vec::with_capacity((length + 1) * phases * tally.counts);
         least.resize(length * phases * tally.counts, 0.0);
-        least.extend(tail.iter().flat_map(|tail| tally.ending(tail.map_or(f64::INFINITY, |(changes, cost)| cost + toll * changes as f64))));
+        least.extend(
+            tail.iter().flat_map(|tail| {
+                tally.ending(tail.map_or(f64::INFINITY, |(changes, cost)| cost + toll * changes as f64))
+            }),
+        );
         let mut costs = vec![f64::INFINITY; length * automaton.values];
         for (slot, choices) in stages.choices.chunks_exact(stages.combinations.len()).enumerate() {
             for (choice, digits) in choices.iter().zip(&stages.combinations) {
@@ -92,31 +99,51 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
     let (stages, cap) = (Stages::<D>::new(point, prices, part), point.activities.len() - 1);
     let (toll, is_capped) = (point.merit.rows[cap].multiplier, point.structure.plant.cap.is_some());
     let mut work = 6 * stages.stages.len() * D + stages.choices.len();
-    let outlooks: Option<Vec<Outlook>> = (0..part.switches.len()).map(|at| Outlook::new(point, part, &stages, at, toll)).collect();
+    let outlooks: Option<Vec<Outlook>> =
+        (0..part.switches.len()).map(|at| Outlook::new(point, part, &stages, at, toll)).collect();
     let Some(outlooks) = outlooks else { return Response { digits: None, work } };
     work += outlooks.iter().map(|outlook| outlook.least.len() / (4 * outlook.tally.counts.min(4))).sum::<usize>();
     // One switch with no state has an exact outlook, so the best plan and its own are enough.
     let width = if outlooks.len() == 1 && part.states.is_empty() && !is_capped { 2 } else { width };
     let lanes: Vec<_> = part.switches.iter().map(|&switch| &point.lanes[switch]).collect();
     let counted: usize = lanes.iter().map(|lane| lane.price.map_or(0, |price| price.0)).sum();
-    let other_changes = point.activities[cap] - counted as f64 + outlooks.iter().map(|outlook| outlook.earlier_changes as f64).sum::<f64>();
+    let other_changes = point.activities[cap] - counted as f64
+        + outlooks.iter().map(|outlook| outlook.earlier_changes as f64).sum::<f64>();
     let per_grain: [f64; D] = std::array::from_fn(|at| part.states.get(at).map_or(0.0, |state| 1.0 / state.1));
     let phases = std::array::from_fn(|at| outlooks.get(at).map_or(0, |outlook| outlook.first));
-    let mut labels = vec![Label { states: [0.0; D], cost: 0.0, promise: 0.0, phases, counts: [0; MOST_SWITCHES], parent: 0, combination: 0, changes: 0 }];
+    let mut labels = vec![Label {
+        states: [0.0; D],
+        cost: 0.0,
+        promise: 0.0,
+        phases,
+        counts: [0; MOST_SWITCHES],
+        parent: 0,
+        combination: 0,
+        changes: 0,
+    }];
     // The point's own plan stays first among the labels, so that others can leave it anywhere.
     let is_tallied = |(lane, outlook): (&&Lane, &Outlook)| {
-        let count = lane.digits[part.window.clone()].iter().try_fold(0, |count, &digit| outlook.tally.next(count, digit as usize));
+        let count = lane.digits[part.window.clone()]
+            .iter()
+            .try_fold(0, |count, &digit| outlook.tally.next(count, digit as usize));
         count.is_some_and(|count| count as usize >= outlook.tally.least)
     };
     let has_own = lanes.iter().all(|lane| lane.price.is_some()) && lanes.iter().zip(&outlooks).all(is_tallied);
     let count = stages.combinations.len();
     let bits = (4 * width * count.min(4)).next_power_of_two().trailing_zeros();
-    let (mut table, mut next, mut promises) = (vec![(0u64, 0u32, 0u32); 1 << bits], Vec::<Label<D>>::new(), Vec::<f64>::new());
+    let (mut table, mut next, mut promises) =
+        (vec![(0u64, 0u32, 0u32); 1 << bits], Vec::<Label<D>>::new(), Vec::<f64>::new());
     let (mut history, mut starts) = (Vec::<(u32, u16)>::with_capacity(part.window.len() * (width + 1)), Vec::new());
     let mut margin = f64::INFINITY;
     for (slot, (stage, choices)) in stages.stages.iter().zip(stages.choices.chunks_exact(count)).enumerate() {
-        let rests: [&[f64]; MOST_SWITCHES] = std::array::from_fn(|at| outlooks.get(at).map_or(&[][..], |own| &own.least[(slot + 1) * own.automaton.phases() * own.tally.counts..]));
-        let own = has_own.then(|| lanes.iter().zip(&outlooks).rev().fold(0, |own, (lane, outlook)| own * outlook.automaton.values + lane.digits[part.window.start + slot] as usize));
+        let rests: [&[f64]; MOST_SWITCHES] = std::array::from_fn(|at| {
+            outlooks.get(at).map_or(&[][..], |own| &own.least[(slot + 1) * own.automaton.phases() * own.tally.counts..])
+        });
+        let own = has_own.then(|| {
+            lanes.iter().zip(&outlooks).rev().fold(0, |own, (lane, outlook)| {
+                own * outlook.automaton.values + lane.digits[part.window.start + slot] as usize
+            })
+        });
         let (stamp, mut best) = (slot as u32 + 1, f64::INFINITY);
         next.clear();
         next.extend(has_own.then_some(labels[0]));
@@ -124,10 +151,12 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
             let drifted: [f64; D] = std::array::from_fn(|at| dot(&stage.step[at], &label.states));
             let so_far = label.cost + dot(&stage.cost, &label.states);
             'choices: for (combination, (choice, digits)) in choices.iter().zip(&stages.combinations).enumerate() {
-                let (mut cost, mut rest, mut phases, mut counts, mut changes) = (so_far + choice.cost, 0.0, label.phases, label.counts, label.changes);
+                let (mut cost, mut rest, mut phases, mut counts, mut changes) =
+                    (so_far + choice.cost, 0.0, label.phases, label.counts, label.changes);
                 for (at, outlook) in outlooks.iter().enumerate() {
                     let (phase, is_change, price) = outlook.automaton.step(phases[at], digits[at] as usize);
-                    let Some(count) = outlook.tally.next(counts[at], digits[at] as usize).filter(|_| phase != BARRED) else {
+                    let Some(count) = outlook.tally.next(counts[at], digits[at] as usize).filter(|_| phase != BARRED)
+                    else {
                         continue 'choices;
                     };
                     (phases[at], counts[at], cost) = (phase, count, cost + price);
@@ -139,9 +168,19 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                 let mut promise = cost + rest + dot(&stage.costate, &states) + stages.doom(stage, &states);
                 if is_capped {
                     let total = other_changes + f64::from(changes);
-                    promise += toll * f64::from(changes) + if part.charge == Charge::Exact { point.merit.rows[cap].penalty(total) } else { 0.0 };
+                    promise += toll * f64::from(changes)
+                        + if part.charge == Charge::Exact { point.merit.rows[cap].penalty(total) } else { 0.0 };
                 }
-                let child = Label { states, cost, promise, phases, counts, parent: parent as u32, combination: combination as u16, changes };
+                let child = Label {
+                    states,
+                    cost,
+                    promise,
+                    phases,
+                    counts,
+                    parent: parent as u32,
+                    combination: combination as u16,
+                    changes,
+                };
                 work += 1;
                 if parent == 0 && own == Some(combination) {
                     next[0] = child;
@@ -151,10 +190,14 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                     continue;
                 }
                 best = if promise < best { promise } else { best };
-                let packed = |parts: [u16; MOST_SWITCHES]| parts.iter().fold(0, |key: u64, &part| key << 16 | u64::from(part));
-                let mut key = ((packed(phases).wrapping_mul(MIX).rotate_left(29) ^ packed(counts)).wrapping_add(u64::from(changes) << 8)).wrapping_mul(MIX);
+                let packed =
+                    |parts: [u16; MOST_SWITCHES]| parts.iter().fold(0, |key: u64, &part| key << 16 | u64::from(part));
+                let mut key = ((packed(phases).wrapping_mul(MIX).rotate_left(29) ^ packed(counts))
+                    .wrapping_add(u64::from(changes) << 8))
+                .wrapping_mul(MIX);
                 for at in 0..D {
-                    key = (key.rotate_left(29) ^ (states[at] * per_grain[at] + shift + 1e9) as i64 as u64).wrapping_mul(MIX);
+                    key = (key.rotate_left(29) ^ (states[at] * per_grain[at] + shift + 1e9) as i64 as u64)
+                        .wrapping_mul(MIX);
                 }
                 let mut cell = (key >> (64 - bits)) as usize;
                 while table[cell].1 == stamp && table[cell].0 != key {
@@ -199,15 +242,22 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
             cost += dot(&stage.cost, &states) + stages.charge(point, stage, 0, [&states, &after]);
             states = after;
         }
-        let later = stages.stages.last().filter(|_| part.window.start + stages.stages.len() < point.structure.plant.slots());
-        cost + dot(&stages.final_costate, &states) + later.map_or(0.0, |stage| stages.doom(stage, &states)) + point.merit.charge(cap, changes, part.charge)
+        let later =
+            stages.stages.last().filter(|_| part.window.start + stages.stages.len() < point.structure.plant.slots());
+        cost + dot(&stages.final_costate, &states)
+            + later.map_or(0.0, |stage| stages.doom(stage, &states))
+            + point.merit.charge(cap, changes, part.charge)
     };
     let mut order: Vec<usize> = (0..labels.len()).collect();
     if stages.stages.len() > part.window.len() && order.len() > FINALISTS {
         // What the held slots after the window cost is in no promise but through the envelope.
-        let ending = |at: &usize| labels[*at].promise - dot(&stages.stages[part.window.len() - 1].costate, &labels[*at].states);
+        let ending =
+            |at: &usize| labels[*at].promise - dot(&stages.stages[part.window.len() - 1].costate, &labels[*at].states);
         let whole = |at: &usize| {
-            let costate = |(own, state): (usize, &(usize, f64))| labels[*at].states[own] * point.structure.whole_costs[part.window.end * point.structure.plant.layout.width + state.0];
+            let costate = |(own, state): (usize, &(usize, f64))| {
+                labels[*at].states[own]
+                    * point.structure.whole_costs[part.window.end * point.structure.plant.layout.width + state.0]
+            };
             ending(at) + part.states.iter().enumerate().map(costate).sum::<f64>()
         };
         order[1..].sort_by(|a, b| whole(a).total_cmp(&whole(b)));
@@ -216,12 +266,21 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
         work += FINALISTS * (stages.stages.len() - part.window.len()) / 3;
     }
     let advantage = |at: usize| if at == 0 && has_own { 1e-7 * point.merit.price } else { 0.0 };
-    let winner = order.into_iter().map(|at| (at, total(&labels[at]) - advantage(at))).filter(|entry| entry.1.is_finite()).min_by(|a, b| a.1.total_cmp(&b.1));
-    let Some((mut label, _)) = winner.filter(|winner| winner.0 > 0 || !has_own) else { return Response { digits: None, work } };
+    let winner = order
+        .into_iter()
+        .map(|at| (at, total(&labels[at]) - advantage(at)))
+        .filter(|entry| entry.1.is_finite())
+        .min_by(|a, b| a.1.total_cmp(&b.1));
+    let Some((mut label, _)) = winner.filter(|winner| winner.0 > 0 || !has_own) else {
+        return Response { digits: None, work };
+    };
     let mut digits = vec![vec![0; starts.len()]; outlooks.len()];
     for (slot, start) in starts.iter().enumerate().rev() {
         let (parent, combination) = history[start + label];
-        digits.iter_mut().zip(stages.combinations[combination as usize]).for_each(|(digits, digit)| digits[slot] = digit);
+        digits
+            .iter_mut()
+            .zip(stages.combinations[combination as usize])
+            .for_each(|(digits, digit)| digits[slot] = digit);
         label = parent as usize;
     }
     Response { digits: Some(digits), work }

@@ -1,10 +1,8 @@
 //! Lowers the cost of a valid plan by moves in windows. Each kind of move gets work in proportion to what it has gained.
 
-use std::ops::Range;
-
 use super::super::random::Random;
-use super::merit::Charge;
 use super::moves::Search;
+use super::neighbours::Move;
 use super::point::Point;
 use crate::solve::threads::Crew;
 use crate::system::Digit;
@@ -13,16 +11,10 @@ use crate::system::Digit;
 const SPELL: [usize; 2] = [30_000, 2];
 /// The work of a move beside its beams.
 const OVERHEAD: usize = 100;
-
-#[derive(Clone, Copy, Debug)]
-enum Move {
-    /// So many switches together.
-    Team(usize),
-    /// One switch takes what it wants at the prices, and those in its way respond.
-    Push,
-    /// Up to so many switches that run at about the same time are cleared, and choose again in a random order.
-    Rebuild(usize),
-}
+/// At first a move may lose about this share of a typical slot's price.
+const HEAT: f64 = 0.25;
+/// A kind's gains fade within this share of the patience.
+const MEMORY: f64 = 0.1;
 
 /// How a kind of move in windows of some length has done.
 #[derive(Debug)]
@@ -56,19 +48,31 @@ pub struct Effort {
     pub warm: usize,
 }
 
+impl Effort {
+    pub fn is_open(&self, point: &Point) -> bool {
+        point.score.breaches > 0 || point.score.cost > self.goal
+    }
+}
+
 impl Search<'_> {
     /// Two searches go side by side, whatever the number of threads. The first takes over what the second finds.
-    pub fn improve(&mut self, crew: Crew, Effort { budget, patience, gain, goal, warm }: Effort) {
+    pub fn improve(&mut self, crew: Crew, effort: Effort) {
+        let Effort { budget, patience, gain, warm, .. } = effort;
         let mut records = self.records();
-        let (began, mut twin, mut seeds) = (self.point.work, self.point.clone(), Random(self.random.below(usize::MAX) as u64));
+        let (began, mut twin, mut seeds) =
+            (self.point.work, self.point.clone(), Random(self.random.below(usize::MAX) as u64));
         let (mut mark, mut refreshed, mut best) = ((began + warm, self.point.score.total()), began, None);
-        let is_open = |point: &Point| point.score.breaches > 0 || point.score.cost > goal;
-        while self.point.work < (began + budget).min(mark.0 + patience) && is_open(&self.point) && !(self.is_stopped)() {
-            let mean = records.iter().map(|record| record.recent[0] / record.recent[1]).sum::<f64>() / records.len() as f64;
+        while self.point.work < (began + budget).min(mark.0 + patience)
+            && effort.is_open(&self.point)
+            && !(self.is_stopped)()
+        {
+            let mean =
+                records.iter().map(|record| record.recent[0] / record.recent[1]).sum::<f64>() / records.len() as f64;
             let Some(record) = records.iter_mut().min_by(|a, b| a.debt.total_cmp(&b.debt)) else { break };
             let spell = SPELL[0].max(SPELL[1] * self.point.values.len());
-            let (kind, tries, work) = (record.kind, (spell * record.tries / record.work.max(1)).max(1), self.point.work);
-            let heat = 0.25 * self.point.merit.price * (1.0 - (work - began) as f64 / warm.max(1) as f64).max(0.0);
+            let (kind, tries, work) =
+                (record.kind, (spell * record.tries / record.work.max(1)).max(1), self.point.work);
+            let heat = HEAT * self.point.merit.price * (1.0 - (work - began) as f64 / warm.max(1) as f64).max(0.0);
             if heat > 0.0 && best.as_ref().is_none_or(|(score, _)| self.point.score.beats(score, 0.0)) {
                 best = Some((self.point.score, self.point.values.clone()));
             }
@@ -76,7 +80,15 @@ impl Search<'_> {
             twin.follow(&self.point);
             let (prices, movable, random) = (self.prices, self.movable.clone(), Random(seeds.below(usize::MAX) as u64));
             let second = move || {
-                let mut search = Search { point: twin, prices, random, movable, is_rough: false, pricing: 0.0, is_stopped: &|| false };
+                let mut search = Search {
+                    point: twin,
+                    prices,
+                    random,
+                    movable,
+                    is_rough: false,
+                    pricing: 0.0,
+                    is_stopped: &|| false,
+                };
                 (search.spell(kind, tries, heat), search.point)
             };
             let ((_, own_gain), ((changes, other_gain), other)) = crew.join(|| self.spell(kind, tries, heat), second);
@@ -84,9 +96,11 @@ impl Search<'_> {
             (self.point.work, twin) = (self.point.work + other.work - work, other);
 
             let spent = self.point.work - work;
-            let memory = (-(spent as f64) / (0.1 * patience as f64)).exp();
-            record.recent = [record.recent[0] * memory + own_gain + other_gain, record.recent[1] * memory + spent as f64];
-            record.debt += spent as f64 / (0.3 + (record.recent[0] / record.recent[1] / (mean + f64::MIN_POSITIVE)).min(5.0));
+            let memory = (-(spent as f64) / (MEMORY * patience as f64)).exp();
+            record.recent =
+                [record.recent[0] * memory + own_gain + other_gain, record.recent[1] * memory + spent as f64];
+            record.debt +=
+                spent as f64 / (0.3 + (record.recent[0] / record.recent[1] / (mean + f64::MIN_POSITIVE)).min(5.0));
             (record.tries, record.work) = (record.tries + 2 * tries, record.work + spent);
             if self.point.score.total() < mark.1 - gain || heat > 0.0 {
                 mark = (mark.0.max(self.point.work), self.point.score.total());
@@ -118,7 +132,8 @@ impl Search<'_> {
             kinds.push((Move::Team(count), usize::MAX));
         }
         if !self.is_stateless() {
-            let teams = [(1, 96), (1, usize::MAX), (2, 24), (3, 48), (4, 32)].into_iter().filter(|team| team.0 <= count);
+            let teams =
+                [(1, 96), (1, usize::MAX), (2, 24), (3, 48), (4, 32)].into_iter().filter(|team| team.0 <= count);
             kinds.extend(teams.map(|(size, length)| (Move::Team(size), length)));
         }
         kinds.into_iter().map(|kind| Record { kind, tries: 0, work: 0, debt: 0.0, recent: [0.0, 1.0] }).collect()
@@ -128,13 +143,17 @@ impl Search<'_> {
     fn spell(&mut self, (kind, length): (Move, usize), tries: usize, heat: f64) -> (Vec<Change>, f64) {
         let (mut changes, mut gained) = (Vec::new(), 0.0);
         for _ in 0..tries {
-            let (before, slack) = (self.point.score, 1e-9 * self.point.merit.price - heat * (1.0 - self.random.share()).ln());
+            let (before, slack) =
+                (self.point.score, 1e-9 * self.point.merit.price - heat * (1.0 - self.random.share()).ln());
             self.try_move(kind, length);
             self.point.work += OVERHEAD;
             if self.point.score.beats(&before, -slack) && self.point.lanes.iter().all(|lane| lane.price.is_some()) {
                 gained += (before.cost - self.point.score.cost).max(0.0);
                 changes.extend(self.point.changed().map(|(switches, slots)| {
-                    let digits = switches.iter().map(|&switch| self.point.lanes[switch].digits[slots.clone()].to_vec()).collect();
+                    let digits = switches
+                        .iter()
+                        .map(|&switch| self.point.lanes[switch].digits[slots.clone()].to_vec())
+                        .collect();
                     Change { switches, first: slots.start, digits, slack }
                 }));
                 self.point.keep();
@@ -151,83 +170,5 @@ impl Search<'_> {
         self.point.assign(switches, *first, digits, None);
         let keeps_rules = switches.iter().all(|&switch| self.point.lanes[switch].price.is_some());
         if keeps_rules && self.point.score.beats(&before, -slack) { self.point.keep() } else { self.point.undo() }
-    }
-
-    fn try_move(&mut self, kind: Move, length: usize) {
-        let Some(first) = self.random.pick(&self.movable) else { return };
-        let length = (length as f64 * (0.6 + 0.8 * self.random.share())) as usize;
-        let window = self.random.window(length, self.slots());
-        match kind {
-            Move::Team(size) => {
-                let mut team = self.team(first, size);
-                for _ in 0..4 * size {
-                    if let Some(other) = self.random.pick(&self.movable).filter(|_| team.len() < size) {
-                        self.enlist(&mut team, other);
-                    }
-                }
-                let width = (24.0 as usize) << (team.len() - 1 + self.random.below(2));
-                self.respond(&team, window, Charge::Exact, width);
-            }
-            Move::Push => {
-                let stiffness = 0.1 * 4f64.powf(2.0 * self.random.share() - 1.0);
-                self.push(first, window, stiffness);
-            }
-            Move::Rebuild(most) => self.rebuild(first, window, most),
-        }
-    }
-
-    fn rebuild(&mut self, first: usize, window: Range<usize>, most: usize) {
-        let structure = self.point.structure;
-        // A total can go anywhere, so its switch is cleared throughout. Others share the window.
-        let is_tallied = |switch: usize| structure.tallies[switch].counts > 1;
-        let (slots, lanes) = (self.slots(), &self.point.lanes);
-        let span = |switch: usize| if is_tallied(switch) { 0..slots } else { window.clone() };
-        let running: Vec<usize> = span(first).filter(|&slot| lanes[first].digits[slot] > 0).collect();
-        let Some(slot) = self.random.pick(&running) else { return };
-        let reach = 2 << self.random.below(4);
-        let is_near = |&other: &usize| other != first && lanes[other].digits[slot.saturating_sub(reach)..slots.min(slot + reach)].iter().any(|&digit| digit > 0);
-        let mut team: Vec<usize> = self.movable.iter().copied().filter(is_near).collect();
-        self.random.shuffle(&mut team);
-        team.truncate(1 + self.random.below(most - 1));
-        let stranger = self.random.pick(&self.movable).filter(|other| *other != first && !team.contains(other));
-        team.extend(stranger.filter(|_| self.random.below(2) == 0).into_iter().chain([first]));
-        self.random.shuffle(&mut team);
-
-        // Cutting a run at the window's edge could break a rule, so only whole runs are cleared.
-        let mut spans = Vec::new();
-        for &switch in &team {
-            let (digits, span) = (&self.point.lanes[switch].digits, span(switch));
-            let start = digits[..span.start].iter().rposition(|&digit| digit == 0).map_or(0, |slot| slot + 1);
-            let end = digits[span.end..].iter().position(|&digit| digit == 0).map_or(slots, |more| span.end + more);
-            self.point.assign(&[switch], start, &[vec![0; end - start]], None);
-            spans.push(start..end);
-        }
-        // Those who choose first pay a share of the rows' prices for the room that they take from the others.
-        let share = 1.2 * self.random.share();
-        for (place, (&switch, span)) in team.iter().zip(spans).enumerate() {
-            self.pricing = if place + 1 < team.len() { share } else { 0.0 };
-            self.respond(&[switch], span, Charge::Exact, 12.0 as usize);
-        }
-    }
-
-    fn push(&mut self, first: usize, window: Range<usize>, stiffness: f64) {
-        let (before, width) = (self.point.score, 12.0 as usize);
-        if !self.respond(&[first], window.clone(), Charge::Augmented(stiffness), width) {
-            return;
-        }
-        let window = window.start.saturating_sub(8)..(window.end + 8).min(self.slots());
-        let mut moved = vec![first];
-        let depth = self.random.below(3.0 as usize);
-        for link in 0..5.0 as usize + 2 * depth {
-            let broken: Vec<_> = self.point.touched.iter().copied().filter(|&breach| self.point.is_broken(breach)).collect();
-            let Some(breach) = self.random.pick(&broken) else { break };
-            let (helpers, slot) = (self.helpers(breach), self.point.slot_of(breach));
-            let Some(&helper) = helpers.iter().find(|helper| !moved.contains(helper)).or(helpers.first()) else { break };
-            moved.push(helper);
-            self.respond(&[helper], window.start..window.end.max((slot + 1).min(window.end + window.len())), if link < depth { Charge::Augmented(stiffness * 2.0.powi(link as i32 + 1)) } else { Charge::Exact }, width);
-        }
-        if !self.point.score.beats(&before, 0.0) && self.point.score.cost < before.cost + self.point.merit.price {
-            self.respond(&[first], window, Charge::Exact, width);
-        }
     }
 }

@@ -46,19 +46,42 @@ pub struct Merit {
 impl Merit {
     pub fn new(structure: &Structure, prices: &Prices) -> Self {
         let (plant, weight) = (structure.plant, PENALTY * prices.typical);
-        let row = |range: Range, tolerance: f64, scale: f64, multiplier: f64| RowMerit { range, tolerance, per_scale: 1.0 / scale, weight, multiplier, corners: [0; 2] };
+        let row = |range: Range, tolerance: f64, scale: f64, multiplier: f64| RowMerit {
+            range,
+            tolerance,
+            per_scale: 1.0 / scale,
+            weight,
+            multiplier,
+            corners: [0; 2],
+        };
         let own = plant.notes.iter().enumerate().map(|(at, note)| {
             let range = if note.origin == Origin::Product { ANY } else { plant.program.rows[at] };
-            row(range, note.tolerance, plant.program.row_scale(at), if range == ANY { 0.0 } else { prices.rows.get(at).copied().unwrap_or(0.0) })
+            row(
+                range,
+                note.tolerance,
+                plant.program.row_scale(at),
+                if range == ANY { 0.0 } else { prices.rows.get(at).copied().unwrap_or(0.0) },
+            )
         });
         let cap = row([f64::NEG_INFINITY, plant.cap.map_or(f64::INFINITY, |cap| cap.0 as f64)], 0.5, 1.0, prices.toll);
-        Self { rows: own.chain([cap]).collect(), weights: vec![weight as f32; plant.program.columns.len()], price: prices.typical, corners: Vec::new() }
+        Self {
+            rows: own.chain([cap]).collect(),
+            weights: vec![weight as f32; plant.program.columns.len()],
+            price: prices.typical,
+            corners: Vec::new(),
+        }
     }
 
     /// Lets the continuous columns of each row make up for changes in it, in the order of their prices.
     ///
     /// One that acts elsewhere too is priced by the multipliers there, which is hopeful. It may use the share `trust` of its range.
-    pub fn add_responses(&mut self, structure: &Structure, prices: &Prices, [values, activities]: [&[f64]; 2], trust: f64) {
+    pub fn add_responses(
+        &mut self,
+        structure: &Structure,
+        prices: &Prices,
+        [values, activities]: [&[f64]; 2],
+        trust: f64,
+    ) {
         let (plant, program) = (structure.plant, &structure.plant.program);
         for (at, row) in self.rows.iter_mut().enumerate().take(program.rows.len()) {
             let (far, activity, multiplier) = (FAR / row.per_scale, activities[at], row.multiplier);
@@ -68,14 +91,22 @@ impl Merit {
                 let spread = self.price * row.per_scale * 0.2 / trust.max(0.02);
                 pieces.extend([(multiplier - spread, [-far, 0.0]), (multiplier + spread, [0.0, far])]);
             }
-            for (column, value) in program.matrix.row(at).filter(|entry| entry.1 != 0.0 && plant.layout.is_continuous(entry.0 % plant.layout.width)) {
+            for (column, value) in program
+                .matrix
+                .row(at)
+                .filter(|entry| entry.1 != 0.0 && plant.layout.is_continuous(entry.0 % plant.layout.width))
+            {
                 let mut room = shifted(program.columns[column], -values[column]);
-                let is_alone = structure.columns.row(column).len() == 1 && plant.responses[column % plant.layout.width].is_empty();
-                for (other, factor) in structure.columns.row(column).filter(|entry| entry.0 != at && entry.1 != 0.0 && program.rows[entry.0][0] < program.rows[entry.0][1]) {
+                let is_alone =
+                    structure.columns.row(column).len() == 1 && plant.responses[column % plant.layout.width].is_empty();
+                for (other, factor) in structure.columns.row(column).filter(|entry| {
+                    entry.0 != at && entry.1 != 0.0 && program.rows[entry.0][0] < program.rows[entry.0][1]
+                }) {
                     room = common(room, times(1.0 / factor, shifted(program.rows[other], -activities[other])));
                 }
                 let room = times(-value * if is_alone { 1.0 } else { trust }, [room[0].min(0.0), room[1].max(0.0)]);
-                let slope = if is_alone { -program.cost[column] / value } else { multiplier - prices.reduced[column] / value };
+                let slope =
+                    if is_alone { -program.cost[column] / value } else { multiplier - prices.reduced[column] / value };
                 pieces.push((slope, common(room, [-far, far])));
             }
             if pieces.is_empty() {
@@ -91,7 +122,8 @@ impl Merit {
             }
             (row.range, row.corners) = ([start, reached], [first as u32, self.corners.len() as u32]);
             // What the response leaves of the multiplier is the price of its limits.
-            let slopes = [self.corners.get(first), self.corners[first..].last()].map(|corner| corner.map_or(0.0, |corner| corner[2]));
+            let slopes = [self.corners.get(first), self.corners[first..].last()]
+                .map(|corner| corner.map_or(0.0, |corner| corner[2]));
             row.multiplier -= nearest(multiplier, slopes);
         }
     }

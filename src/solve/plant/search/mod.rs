@@ -5,6 +5,7 @@ pub mod improve;
 pub mod merit;
 pub mod moves;
 pub mod negotiate;
+mod neighbours;
 pub mod point;
 pub mod repair;
 mod stages;

@@ -11,6 +11,10 @@ use super::stages::{MOST_SWITCHES, Part};
 
 /// Switches are searched together in at most this many combinations.
 const MOST_COMBINATIONS: usize = 36;
+/// A beam of this width tells plans apart by what one slot does to a state.
+const COARSE_WIDTH: f64 = 8.0;
+/// The width of the beam for one switch in a quick move.
+pub const NARROW: usize = 12;
 
 pub struct Search<'a> {
     pub point: Point<'a>,
@@ -45,7 +49,8 @@ impl Search<'_> {
             }
         }
         // A wider beam can afford to tell more plans apart.
-        let grain = (8.0 / width as f64).powf(1.0 / states.len().max(1) as f64).min(0.9) * (0.8 + 0.3 * self.random.share());
+        let grain = (COARSE_WIDTH / width as f64).powf(1.0 / states.len().max(1) as f64).min(0.9)
+            * (0.8 + 0.3 * self.random.share());
         states.iter_mut().for_each(|state| state.1 *= grain);
         for &state in switches.iter().flat_map(|&switch| &structure.near[switch]).filter(|_| charge == Charge::Exact) {
             states.extend(states.iter().all(|known| known.0 != state).then_some((state, f64::INFINITY)));
@@ -62,8 +67,10 @@ impl Search<'_> {
 
     /// Adds a switch to a team, if there is room for it.
     pub fn enlist(&self, team: &mut Vec<usize>, switch: usize) {
-        let (structure, values) = (self.point.structure, |&switch: &usize| self.point.structure.plant.switches[switch].values());
-        let fits = team.len() < MOST_SWITCHES && team.iter().chain([&switch]).map(values).product::<usize>() <= MOST_COMBINATIONS;
+        let (structure, values) =
+            (self.point.structure, |&switch: &usize| self.point.structure.plant.switches[switch].values());
+        let fits = team.len() < MOST_SWITCHES
+            && team.iter().chain([&switch]).map(values).product::<usize>() <= MOST_COMBINATIONS;
         if team.is_empty() || fits && !team.contains(&switch) && !structure.is_gate[switch] {
             team.push(switch);
         }
@@ -74,7 +81,9 @@ impl Search<'_> {
         let (structure, mut team) = (self.point.structure, vec![first]);
         for _ in 0..4 * (size - 1) {
             let state = self.random.pick(&team).and_then(|member| self.random.pick(&structure.owned[member]));
-            if let Some(other) = state.and_then(|state| self.random.pick(&structure.owners[state.0])).filter(|_| team.len() < size) {
+            if let Some(other) =
+                state.and_then(|state| self.random.pick(&structure.owners[state.0])).filter(|_| team.len() < size)
+            {
                 self.enlist(&mut team, other);
             }
         }
@@ -90,8 +99,17 @@ impl Search<'_> {
             Breach::Row(row) if row == program.rows.len() => self.movable.clone(),
             Breach::Row(row) => {
                 let is_over = point.activities[row] > point.merit.rows[row].range[1];
-                let can_help = |&(column, value): &(usize, f64)| !layout.is_discrete(column % layout.width) || (point.values[column] > 0.5) == ((value > 0.0) == is_over);
-                program.matrix.row(row).filter(can_help).flat_map(|(column, _)| structure.movers(column)).copied().collect()
+                let can_help = |&(column, value): &(usize, f64)| {
+                    !layout.is_discrete(column % layout.width)
+                        || (point.values[column] > 0.5) == ((value > 0.0) == is_over)
+                };
+                program
+                    .matrix
+                    .row(row)
+                    .filter(can_help)
+                    .flat_map(|(column, _)| structure.movers(column))
+                    .copied()
+                    .collect()
             }
         };
         helpers.sort_unstable();

@@ -4,7 +4,14 @@
 //! schedules settle into each other.
 
 use super::merit::Charge;
-use super::moves::Search;
+use super::moves::{NARROW, Search};
+
+/// The quadratic term's stiffness in the first round and in the last, in typical prices.
+pub const STIFFENING: [f64; 2] = [0.03, 2.0];
+/// Up to so many switches that share a state respond together.
+const TEAM: usize = 3;
+/// A multiplier takes this share of its step. A whole one would drive all switches away at once.
+const STEP: f64 = 0.3;
 
 impl Search<'_> {
     /// `hurry` tells what share of the time is used up.
@@ -23,16 +30,16 @@ impl Search<'_> {
                 if has_moved[switch] || (self.is_stopped)() && !is_blended(self, switch) {
                     continue;
                 }
-                let team = self.team(switch, 3.0 as usize);
+                let team = self.team(switch, TEAM);
                 team.iter().for_each(|&member| has_moved[member] = true);
-                let width = if (self.is_stopped)() { 2 } else { (12.0 as usize) << (team.len() - 1).min(2) };
+                let width = if (self.is_stopped)() { 2 } else { NARROW << (team.len() - 1).min(2) };
                 self.respond(&team, 0..self.slots(), Charge::Augmented(stiffness), width);
                 self.point.keep();
             }
             self.point.refresh();
             let price = self.point.merit.price;
             for (row, &activity) in self.point.merit.rows.iter_mut().zip(&self.point.activities) {
-                row.reprice(activity, stiffness * price, 0.3);
+                row.reprice(activity, stiffness * price, STEP);
             }
             round = if progress >= 1.0 || (self.is_stopped)() { rounds } else { round + 1 };
         }

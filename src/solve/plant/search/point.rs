@@ -75,7 +75,21 @@ impl<'a> Point<'a> {
         let moves = [(); 2].map(|()| Accumulator::new(structure.plant.layout.states));
         let (activities, lanes, touched, old_values, old_activities, old_lanes) = Default::default();
         let (score, kept_score) = Default::default();
-        let mut point = Self { structure, merit, values, activities, lanes, score, touched, work: 0, kept_score, old_values, old_activities, old_lanes, moves };
+        let mut point = Self {
+            structure,
+            merit,
+            values,
+            activities,
+            lanes,
+            score,
+            touched,
+            work: 0,
+            kept_score,
+            old_values,
+            old_activities,
+            old_lanes,
+            moves,
+        };
         point.reset();
         point
     }
@@ -84,7 +98,8 @@ impl<'a> Point<'a> {
     pub fn reset(&mut self) {
         let plant = self.structure.plant;
         let lane = |switch: usize| {
-            let (own, blocks) = (&plant.switches[switch], (0..plant.slots()).map(|slot| plant.block(&self.values, slot)));
+            let (own, blocks) =
+                (&plant.switches[switch], (0..plant.slots()).map(|slot| plant.block(&self.values, slot)));
             let digits: Vec<Digit> = blocks.clone().map(|block| own.digit(block)).collect();
             let is_whole = blocks.flat_map(|block| own.shares(block)).all(|share| share == 0.0 || share == 1.0);
             Lane { price: self.price(switch, &digits).filter(|_| is_whole), digits }
@@ -104,8 +119,10 @@ impl<'a> Point<'a> {
     pub fn refresh(&mut self) {
         let (plant, program) = (self.structure.plant, &self.structure.plant.program);
         plant.simulate(&mut self.values);
-        let (changes, switching) = self.lanes.iter().filter_map(|lane| lane.price).fold((0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
-        self.activities = (0..program.rows.len()).map(|row| program.matrix.dot(row, &self.values)).chain([changes as f64]).collect();
+        let (changes, switching) =
+            self.lanes.iter().filter_map(|lane| lane.price).fold((0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
+        self.activities =
+            (0..program.rows.len()).map(|row| program.matrix.dot(row, &self.values)).chain([changes as f64]).collect();
         let running: f64 = program.cost.iter().zip(&self.values).map(|(cost, value)| cost * value).sum();
         let mut score = Score { cost: plant.constant + switching + running, ..Score::default() };
         for (row, &activity) in self.merit.rows.iter().zip(&self.activities) {
@@ -140,7 +157,8 @@ impl<'a> Point<'a> {
         let plant = self.structure.plant;
         let slot = match breach {
             Breach::Row(row) => plant.notes.get(row).map_or(usize::MAX, |note| note.slot as usize),
-            Breach::Column(column) => (column / plant.layout.width).saturating_sub(usize::from(column % plant.layout.width < plant.layout.states)),
+            Breach::Column(column) => (column / plant.layout.width)
+                .saturating_sub(usize::from(column % plant.layout.width < plant.layout.states)),
         };
         slot.min(plant.slots() - 1)
     }
@@ -157,7 +175,9 @@ impl<'a> Point<'a> {
     pub fn stress(&mut self, breach: Breach, factor: f64) {
         match breach {
             Breach::Row(row) => self.merit.rows[row].weight *= factor,
-            Breach::Column(column) => self.merit.weights[column] = (self.merit.weights[column] * factor as f32).min(1e30),
+            Breach::Column(column) => {
+                self.merit.weights[column] = (self.merit.weights[column] * factor as f32).min(1e30)
+            }
         }
     }
 
@@ -210,12 +230,14 @@ impl<'a> Point<'a> {
             self.old_lanes.push((switch, self.lanes[switch].clone()));
             self.lanes[switch].digits[first..first + digits.len()].copy_from_slice(digits);
             let price = self.price(switch, &self.lanes[switch].digits);
-            let [before, after] = [std::mem::replace(&mut self.lanes[switch].price, price), price].map(Option::unwrap_or_default);
+            let [before, after] =
+                [std::mem::replace(&mut self.lanes[switch].price, price), price].map(Option::unwrap_or_default);
             self.score.cost += after.1 - before.1;
             self.move_row(self.activities.len() - 1, after.0 as f64 - before.0 as f64);
             for (slot, &digit) in (first..).zip(digits) {
                 let own = plant.switches[switch].places.clone().enumerate();
-                let wanted = own.map(|(at, place)| (slot * plant.layout.width + place, f64::from(at + 1 == digit as usize)));
+                let wanted =
+                    own.map(|(at, place)| (slot * plant.layout.width + place, f64::from(at + 1 == digit as usize)));
                 changes.extend(wanted.filter(|&(column, value)| self.values[column] != value));
             }
         }
@@ -232,7 +254,9 @@ impl<'a> Point<'a> {
             let (block, step) = (slot * layout.width, plant.steps.get(slot));
             let mut shift = |point: &mut Self, place: usize, value: f64| {
                 let change = point.move_column(block + place, place, value);
-                step.into_iter().for_each(|step| step.columns.row(place).for_each(|(state, factor)| next.add(state, factor * change)));
+                step.into_iter().for_each(|step| {
+                    step.columns.row(place).for_each(|(state, factor)| next.add(state, factor * change))
+                });
             };
             for (state, change) in now.iter() {
                 if change.abs() > FOLLOWED * plant.tolerances[state] && only.is_none_or(|only| only.contains(&state)) {
@@ -244,7 +268,9 @@ impl<'a> Point<'a> {
                 shift(self, column - block, value);
                 has_changed = true;
             }
-            for (place, factors) in layout.products.iter().filter(|product| has_changed && step.is_some() && layout.is_discrete(product.0)) {
+            for (place, factors) in
+                layout.products.iter().filter(|product| has_changed && step.is_some() && layout.is_discrete(product.0))
+            {
                 shift(self, *place, factors.iter().map(|factor| self.values[block + factor]).product());
             }
             now.clear();

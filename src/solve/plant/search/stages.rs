@@ -79,46 +79,89 @@ impl<const D: usize> Stages<D> {
         let (program, width, values) = (&plant.program, plant.layout.width, &point.values);
         let mut combinations = vec![[0; MOST_SWITCHES]];
         for (at, &switch) in part.switches.iter().enumerate() {
-            let with = |digit: usize| combinations.iter().map(move |&earlier| std::array::from_fn(|own| if own == at { digit as Digit } else { earlier[own] }));
+            let with = |digit: usize| {
+                combinations.iter().map(move |&earlier| {
+                    std::array::from_fn(|own| if own == at { digit as Digit } else { earlier[own] })
+                })
+            };
             combinations = (0..plant.switches[switch].values()).flat_map(with).collect();
         }
         let (count, states) = (combinations.len(), &part.states);
         // Each place that the switches set: its value under each combination, and the factors that others hold.
         let mut places: Vec<(usize, Vec<f64>, Vec<usize>)> = Vec::new();
-        let indicators = part.switches.iter().flat_map(|&switch| plant.switches[switch].places.clone()).map(|place| (place, vec![place]));
+        let indicators = part
+            .switches
+            .iter()
+            .flat_map(|&switch| plant.switches[switch].places.clone())
+            .map(|place| (place, vec![place]));
         let is_own = |place: usize| structure.holders[place].iter().any(|switch| part.switches.contains(switch));
-        for (place, factors) in indicators.chain(plant.layout.products.iter().filter(|product| is_own(product.0)).cloned()) {
+        for (place, factors) in
+            indicators.chain(plant.layout.products.iter().filter(|product| is_own(product.0)).cloned())
+        {
             let (own, held): (Vec<usize>, Vec<usize>) = factors.into_iter().partition(|&factor| is_own(factor));
             let is_set = |digits: &[Digit; MOST_SWITCHES], factor: usize| {
-                part.switches.iter().zip(digits).any(|(&switch, &digit)| digit > 0 && plant.switches[switch].places.start + digit as usize - 1 == factor)
+                part.switches.iter().zip(digits).any(|(&switch, &digit)| {
+                    digit > 0 && plant.switches[switch].places.start + digit as usize - 1 == factor
+                })
             };
-            places.push((place, combinations.iter().map(|digits| f64::from(own.iter().all(|&factor| is_set(digits, factor)))).collect(), held));
+            places.push((
+                place,
+                combinations.iter().map(|digits| f64::from(own.iter().all(|&factor| is_set(digits, factor)))).collect(),
+                held,
+            ));
         }
         let outside = if part.charge == Charge::Exact { &structure.whole_costs } else { &prices.costates };
         let end = (part.window.end + if states.is_empty() { 0 } else { TAIL }).min(plant.slots());
         let per_scale = std::array::from_fn(|at| states.get(at).map_or(0.0, |state| 1.0 / program.scale[state.0]));
-        let (stages, choices) = (Vec::with_capacity(end - part.window.start), Vec::with_capacity(part.window.len() * count));
-        let mut this = Self { stages, combinations, choices, per_scale, final_costate: [0.0; D], rows: Vec::new(), activities: Vec::new(), charge: part.charge };
+        let (stages, choices) =
+            (Vec::with_capacity(end - part.window.start), Vec::with_capacity(part.window.len() * count));
+        let mut this = Self {
+            stages,
+            combinations,
+            choices,
+            per_scale,
+            final_costate: [0.0; D],
+            rows: Vec::new(),
+            activities: Vec::new(),
+            charge: part.charge,
+        };
         // For the states and then the places: the effect on the followed states, and on the others.
         let mut effects: Vec<([f64; D], Vec<(usize, f64)>)> = vec![([0.0; D], Vec::new()); states.len() + places.len()];
         let (mut changes, mut met) = (vec![0.0; count], Vec::<StateRow<D>>::new());
         for slot in part.window.start..end {
             let (block, next) = (slot * width, (slot + 1) * width);
             if slot == part.window.start || !Arc::ptr_eq(&plant.steps[slot], &plant.steps[slot - 1]) {
-                for (place, (followed, others)) in states.iter().map(|state| state.0).chain(places.iter().map(|place| place.0)).zip(&mut effects) {
+                for (place, (followed, others)) in
+                    states.iter().map(|state| state.0).chain(places.iter().map(|place| place.0)).zip(&mut effects)
+                {
                     *followed = [0.0; D];
                     others.clear();
                     for (state, value) in plant.steps[slot].columns.row(place) {
                         match states.iter().position(|own| own.0 == state) {
                             Some(at) => followed[at] = value,
-                            None => others.extend((value.abs() * program.scale[place] > 1e-6 * program.scale[state]).then_some((state, value))),
+                            None => others.extend(
+                                (value.abs() * program.scale[place] > 1e-6 * program.scale[state])
+                                    .then_some((state, value)),
+                            ),
                         }
                     }
                 }
             }
-            let cost = |place: usize, others: &[(usize, f64)]| others.iter().fold(program.cost[block + place], |sum, &(state, value)| sum + value * outside[next + state]);
+            let cost = |place: usize, others: &[(usize, f64)]| {
+                others
+                    .iter()
+                    .fold(program.cost[block + place], |sum, &(state, value)| sum + value * outside[next + state])
+            };
             let first_row = this.rows.len();
-            let mut stage = Stage { step: [[0.0; D]; D], cost: [0.0; D], bounds: [ANY; D], weights: [0.0; D], envelope: [ANY; D], costate: [0.0; D], rows: 0..0 };
+            let mut stage = Stage {
+                step: [[0.0; D]; D],
+                cost: [0.0; D],
+                bounds: [ANY; D],
+                weights: [0.0; D],
+                envelope: [ANY; D],
+                costate: [0.0; D],
+                rows: 0..0,
+            };
             let (is_open, first_activity) = (slot < part.window.end, this.activities.len());
             let options = if is_open { count } else { 1 };
             let find = |met: &mut Vec<StateRow<D>>, activities: &mut Vec<f64>, row: usize| {
@@ -132,9 +175,12 @@ impl<const D: usize> Stages<D> {
                 (0..D).for_each(|to| stage.step[to][at] = followed[to]);
                 stage.cost[at] = cost(state, others);
                 stage.bounds[at] = room(point, next + state, state);
-                (stage.weights[at], stage.costate[at]) = (point.merit.weights[next + state].into(), prices.costates[next + state]);
+                (stage.weights[at], stage.costate[at]) =
+                    (point.merit.weights[next + state].into(), prices.costates[next + state]);
                 for (side, column) in [block + state, next + state].into_iter().enumerate() {
-                    for (row, value) in structure.columns.row(column).filter(|entry| plant.notes[entry.0].slot as usize == slot) {
+                    for (row, value) in
+                        structure.columns.row(column).filter(|entry| plant.notes[entry.0].slot as usize == slot)
+                    {
                         let place = find(&mut met, &mut this.activities, row);
                         met[place].factors[side][at] = value;
                     }
@@ -144,23 +190,33 @@ impl<const D: usize> Stages<D> {
             if is_open {
                 this.choices.extend(std::iter::repeat_n(Choice { cost: 0.0, effect: [0.0; D], penalty: 0.0 }, count));
             }
-            for ((place, settings, held), (followed, others)) in places.iter().zip(&effects[states.len()..]).filter(|_| is_open) {
+            for ((place, settings, held), (followed, others)) in
+                places.iter().zip(&effects[states.len()..]).filter(|_| is_open)
+            {
                 let (column, price) = (block + place, cost(*place, others));
-                let (factor, bounds) = (held.iter().map(|held| values[block + held]).product::<f64>(), program.columns[column]);
-                for ((choice, setting), change) in this.choices[first_choice..].iter_mut().zip(settings).zip(&mut changes) {
+                let (factor, bounds) =
+                    (held.iter().map(|held| values[block + held]).product::<f64>(), program.columns[column]);
+                for ((choice, setting), change) in
+                    this.choices[first_choice..].iter_mut().zip(settings).zip(&mut changes)
+                {
                     *change = factor * setting - values[column];
                     choice.cost += price * *change;
-                    choice.penalty += penalty(excess(factor * setting, bounds) - 1e-6, 1.0, point.merit.weights[column].into());
+                    choice.penalty +=
+                        penalty(excess(factor * setting, bounds) - 1e-6, 1.0, point.merit.weights[column].into());
                     (0..D).for_each(|at| choice.effect[at] += followed[at] * *change);
                 }
                 for (row, value) in structure.columns.row(column) {
                     let place = find(&mut met, &mut this.activities, row);
-                    this.activities[met[place].first..].iter_mut().zip(&changes).for_each(|(activity, change)| *activity += value * change);
+                    this.activities[met[place].first..]
+                        .iter_mut()
+                        .zip(&changes)
+                        .for_each(|(activity, change)| *activity += value * change);
                 }
             }
             for row in met.drain(with_states..) {
                 for (choice, &activity) in this.choices[first_choice..].iter_mut().zip(&this.activities[row.first..]) {
-                    let hard = if part.charge == Charge::Exact { point.merit.rows[row.row].penalty(activity) } else { 0.0 };
+                    let hard =
+                        if part.charge == Charge::Exact { point.merit.rows[row.row].penalty(activity) } else { 0.0 };
                     choice.cost += point.merit.charge(row.row, activity, part.charge) - hard;
                     choice.cost += part.pricing * point.merit.rows[row.row].multiplier * activity;
                     choice.penalty += hard;
@@ -186,7 +242,8 @@ impl<const D: usize> Stages<D> {
             let is_apart = pull < 0.02 && step[at] > 0.3;
             let has_rows = self.rows.iter().any(|row| row.factors[0][at] != 0.0 || row.factors[1][at] != 0.0);
             let is_priced = end < plant.slots() && (!is_apart || has_rows);
-            self.final_costate[at] = if is_priced { &prices.costates } else { &point.structure.whole_costs }[end * width + state];
+            self.final_costate[at] =
+                if is_priced { &prices.costates } else { &point.structure.whole_costs }[end * width + state];
             if !is_apart || grain.is_infinite() {
                 continue;
             }
@@ -203,8 +260,14 @@ impl<const D: usize> Stages<D> {
                 let choices = self.choices.get(slot * count..(slot + 1) * count).unwrap_or_default();
                 let least = choices.iter().fold(f64::INFINITY, |least, choice| least.min(choice.penalty));
                 let effects = choices.iter().filter(|choice| choice.penalty <= least).map(|choice| choice.effect[at]);
-                let [low, high] = effects.map(|effect| [effect; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or_default();
-                envelope = times(1.0 / stage.step[at][at].max(0.3), [stage.envelope[at][0] - high, stage.envelope[at][1] - low]);
+                let [low, high] = effects
+                    .map(|effect| [effect; 2])
+                    .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+                    .unwrap_or_default();
+                envelope = times(
+                    1.0 / stage.step[at][at].max(0.3),
+                    [stage.envelope[at][0] - high, stage.envelope[at][1] - low],
+                );
             }
         }
     }
@@ -217,7 +280,8 @@ impl<const D: usize> Stages<D> {
             sum += penalty(excess(after[at], stage.bounds[at]), self.per_scale[at], stage.weights[at]);
         }
         for row in &self.rows[stage.rows.clone()] {
-            let activity = self.activities[row.first + combination] + dot(&row.factors[0], before) + dot(&row.factors[1], after);
+            let activity =
+                self.activities[row.first + combination] + dot(&row.factors[0], before) + dot(&row.factors[1], after);
             sum += point.merit.charge(row.row, activity, self.charge);
         }
         sum
@@ -226,7 +290,9 @@ impl<const D: usize> Stages<D> {
     /// What lying outside the envelope will cost later.
     #[inline(always)]
     pub fn doom(&self, stage: &Stage<D>, states: &[f64; D]) -> f64 {
-        (0..D).fold(0.0, |sum, at| sum + penalty(excess(states[at], stage.envelope[at]), self.per_scale[at], stage.weights[at]))
+        (0..D).fold(0.0, |sum, at| {
+            sum + penalty(excess(states[at], stage.envelope[at]), self.per_scale[at], stage.weights[at])
+        })
     }
 }
 
@@ -234,6 +300,7 @@ impl<const D: usize> Stages<D> {
 #[inline(always)]
 fn room(point: &Point, column: usize, place: usize) -> Range {
     let plant = point.structure.plant;
-    let ([low, high], tolerance) = (shifted(plant.program.columns[column], -point.values[column]), plant.tolerances[place]);
+    let ([low, high], tolerance) =
+        (shifted(plant.program.columns[column], -point.values[column]), plant.tolerances[place]);
     [low - tolerance, high + tolerance]
 }

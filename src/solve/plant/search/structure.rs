@@ -1,8 +1,8 @@
 //! Which switches move which states, and which meet in a row.
 
 use super::super::build::automaton::{Automaton, Seam, Tally};
-use super::super::build::total::tally;
 use super::super::build::plant::{Origin, Plant, Switch};
+use super::super::build::total::tally;
 use super::super::lp::sparse::Matrix;
 
 /// A switch owns a state that it moves by this share of the most that anything does, or directly by the next.
@@ -44,11 +44,21 @@ impl<'a> Structure<'a> {
             holders[*place] = factors.iter().map(|&factor| holders[factor][0]).collect();
         }
         let mut moves: Vec<Vec<(usize, f64, f64)>> = vec![Vec::new(); plant.switches.len()];
-        for (place, switch) in holders.iter().enumerate().flat_map(|(place, all)| all.iter().map(move |&switch| (place, switch))) {
+        for (place, switch) in
+            holders.iter().enumerate().flat_map(|(place, all)| all.iter().map(move |&switch| (place, switch)))
+        {
             for &(state, peak) in &plant.responses[place] {
-                let at_once = plant.steps[plant.slots() / 2].columns.row(place).find(|entry| entry.0 == state).map_or(0.0, |entry| entry.1.abs());
+                let at_once = plant.steps[plant.slots() / 2]
+                    .columns
+                    .row(place)
+                    .find(|entry| entry.0 == state)
+                    .map_or(0.0, |entry| entry.1.abs());
                 let share = peak / program.scale[state];
-                moves[switch].push((state, peak, if at_once > 0.5 * peak && share > DIRECT * DIRECT { share + OWNED } else { share }));
+                moves[switch].push((
+                    state,
+                    peak,
+                    if at_once > 0.5 * peak && share > DIRECT * DIRECT { share + OWNED } else { share },
+                ));
             }
         }
         let (mut owned, mut near, mut owners) = (Vec::<Vec<_>>::new(), Vec::new(), vec![Vec::new(); layout.states]);
@@ -65,13 +75,19 @@ impl<'a> Structure<'a> {
             near.push(moves[own..].iter().filter(|entry| entry.2 >= NEAR).map(|entry| entry.0).collect());
         }
         let automaton = |switch: &Switch| {
-            let seam = if plant.is_ring { Seam::Closed(switch.digit(plant.block(values, plant.slots() - 1)) as usize) } else { Seam::Start };
+            let seam = if plant.is_ring {
+                Seam::Closed(switch.digit(plant.block(values, plant.slots() - 1)) as usize)
+            } else {
+                Seam::Start
+            };
             Automaton::new(&switch.rules, seam, plant.slots())
         };
         let automata: Vec<Automaton> = plant.switches.iter().map(automaton).collect::<Option<_>>()?;
         let (mut tallies, mut is_tallied) = (Vec::new(), vec![false; layout.states]);
         for (switch, automaton) in automata.iter().enumerate() {
-            let is_met = |found: &(usize, Tally)| automaton.cheapest(&found.1, &vec![0.0; plant.slots() * automaton.values], 0.0).0.is_finite();
+            let is_met = |found: &(usize, Tally)| {
+                automaton.cheapest(&found.1, &vec![0.0; plant.slots() * automaton.values], 0.0).0.is_finite()
+            };
             let found = tally(plant, switch, automaton, 1.0).filter(is_met);
             if let Some((state, _)) = found {
                 is_tallied[state] = true;
@@ -82,11 +98,18 @@ impl<'a> Structure<'a> {
         let (columns, mut whole_costs) = (program.matrix.transposed(program.columns.len()), program.cost.clone());
         plant.pull_back(&mut whole_costs);
         let mut is_gate = vec![false; plant.switches.len()];
-        for row in (0..program.rows.len()).filter(|&row| program.matrix.row(row).len() <= 4 && plant.notes[row].origin != Origin::Product) {
+        for row in (0..program.rows.len())
+            .filter(|&row| program.matrix.row(row).len() <= 4 && plant.notes[row].origin != Origin::Product)
+        {
             let places = program.matrix.row(row).map(|entry| entry.0 % layout.width);
-            let is_linked = |&(column, _): &(usize, f64)| layout.is_continuous(column % layout.width) && (columns.row(column).len() > 1 || !plant.responses[column % layout.width].is_empty());
+            let is_linked = |&(column, _): &(usize, f64)| {
+                layout.is_continuous(column % layout.width)
+                    && (columns.row(column).len() > 1 || !plant.responses[column % layout.width].is_empty())
+            };
             let mut switches = places.flat_map(|place| &holders[place]);
-            if let Some(&first) = switches.next().filter(|_| program.rows[row][0] < program.rows[row][1] && program.matrix.row(row).any(|entry| is_linked(&entry))) {
+            if let Some(&first) = switches.next().filter(|_| {
+                program.rows[row][0] < program.rows[row][1] && program.matrix.row(row).any(|entry| is_linked(&entry))
+            }) {
                 is_gate[first] |= switches.all(|&other| other == first);
             }
         }
