@@ -22,7 +22,7 @@ class Point:
 
 @dataclass
 class Model:
-    """`rates` gives f and then L, for one of a phase's options. `excess` is at most 0, and `misses` are 0 at the end."""
+    """`rates` gives f and L for one of a phase's options. `excess` is at most 0, and `misses` are 0 at the end."""
 
     start: list[float]
     horizon: Range

@@ -52,7 +52,8 @@ param loss = {listed(loss)}
 param mass = {listed(p * rng.uniform(0.5, 1.1) for p in power)}
 state store = {listed(rng.uniform(20.8, 22) for _ in range(n))}
 switch heater[i in 1..{n}] in {{0, 1}}
-let beside[i in 1..{n}] = (if i > 1 then store[i - 1] - store[i] else 0) + (if i < {n} then store[i + 1] - store[i] else 0)
+let beside[i in 1..{n}] = (if i > 1 then store[i - 1] - store[i] else 0) + \
+(if i < {n} then store[i + 1] - store[i] else 0)
 store[i in 1..{n}]' = (power[i] * heater[i] - loss[i] * (store[i] - outside(t)) + {coupling} * beside[i]) / mass[i]
 require 20 <= store <= 23
 final require store >= 21
@@ -64,7 +65,8 @@ switch_cost {rng.choice([0.01, 0.03])} for heater = 1
 
 def stores(rng: random.Random, n: int, days: int) -> str:
     text, needed = band(rng, n, rng.choice([0, 0.03]))
-    return f"{text}require dot(power, heater) <= {needed * rng.uniform(1.15, 1.3) + 1.5:.1f}\ncost price(t) * dot(power, heater)\nslot 0.25\n"
+    limit = needed * rng.uniform(1.15, 1.3) + 1.5
+    return f"{text}require dot(power, heater) <= {limit:.1f}\ncost price(t) * dot(power, heater)\nslot 0.25\n"
 
 
 def site(rng: random.Random, n: int, days: int) -> str:
@@ -79,7 +81,8 @@ free peak in [0, {3 * needed:.1f}]
 battery' = 0.95 * charge - discharge / 0.95
 require 0 <= battery <= {2 * needed:.1f}
 final require battery >= {needed:.1f}
-require buy - sell + {1.5 * needed:.1f} * sun(t) + discharge - charge == dot(power, heater) + {0.2 * needed:.1f} * demand(t)
+require buy - sell + {1.5 * needed:.1f} * sun(t) + discharge - charge == \
+dot(power, heater) + {0.2 * needed:.1f} * demand(t)
 require buy <= peak
 cost price(t) * buy - 0.06 * sell
 final cost {0.15 * days:g} * peak

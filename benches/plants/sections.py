@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from measure import at_least, at_most, duration, in_turn, table
-from processes import Bench
-
 from plants import generate
+from processes import Bench
 
 PLOTTED = ("stores-3-1-1", "pumps-6-3-2", "jobs-40-2-3")
 TIME_LIMITS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2)

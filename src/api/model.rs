@@ -61,11 +61,6 @@ impl Model {
         Self::read(source, data, case, Arc::default())
     }
 
-    #[cfg(feature = "internals")]
-    pub(crate) fn new(source: Arc<Source>, folder: &Path, overrides: &[String]) -> Result<Self, Error> {
-        Self::with_data(source, Data::in_folder(folder), overrides)
-    }
-
     /// For a command, which never plans again.
     pub(crate) fn with_data(source: Arc<Source>, data: Data, overrides: &[String]) -> Result<Self, Error> {
         Self::read(source, data, Case { overrides: overrides.into(), ..Case::default() }, Arc::default())

@@ -49,13 +49,13 @@ const REGIONS: [&str; 9] =
 /// The order of the parts of a date such as `01/02/03`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    Dmy,
+    Mdy,
+    Ymd,
 }
 
 impl Order {
-    pub const ALL: [Self; 3] = [Self::DayFirst, Self::MonthFirst, Self::YearFirst];
+    pub const ALL: [Self; 3] = [Self::Dmy, Self::Mdy, Self::Ymd];
 }
 
 /// Days since 1970 in each [`Order`]. They agree where the form leaves no doubt.

@@ -11,13 +11,12 @@ use crate::system::Scope;
 /// A variable and one of its digits.
 pub type Setting = (usize, usize);
 
+/// What is done with each part of a choice: its entries and their shape.
+type Visit<'w, Expander, Entry> = dyn FnMut(&mut Expander, &[Entry], Shape) -> Expanded<()> + 'w;
+
 impl<'a> Expander<'a> {
     /// Does `work` on each part that a choice names, with its ranges in scope. A part has a scope for each entry.
-    pub fn each_scope(
-        &mut self,
-        choice: &'a Choice,
-        work: &mut dyn FnMut(&mut Self, &[Scope], Shape) -> Expanded<()>,
-    ) -> Expanded<()> {
+    pub fn each_scope(&mut self, choice: &'a Choice, work: &mut Visit<Self, Scope>) -> Expanded<()> {
         let (scope, name) = (self.scope, &*choice.name.text);
         match (scope.globals.get(name), scope.mode_numbers.get(name)) {
             (Some(&declaration), _) if matches!(declaration.what, Declared::Switch(_)) => {
@@ -88,11 +87,7 @@ impl<'a> Expander<'a> {
     }
 
     /// As [`Self::each_scope`], for a choice that must name one value of each variable.
-    pub fn each_setting(
-        &mut self,
-        choice: &'a Choice,
-        work: &mut dyn FnMut(&mut Self, &[Setting], Shape) -> Expanded<()>,
-    ) -> Expanded<()> {
+    pub fn each_setting(&mut self, choice: &'a Choice, work: &mut Visit<Self, Setting>) -> Expanded<()> {
         self.each_scope(choice, &mut |this, scopes, shape| {
             let setting = |scope: &Scope| match *scope {
                 Scope::Value(variable, digit) => Some((variable, digit)),

@@ -115,9 +115,9 @@ fn simple_rows(report: &Report, function: Sparse, count: usize) -> Vec<Simple> {
     let (outputs, mut graph) = (compiled.model.equations.outputs(function), compiled.model.graph.clone());
     let mut sole_state = |row: usize| {
         let mut slopes = graph.state_gradient(&[(Id::ONE, outputs[row])]);
-        slopes.retain(|(state, _)| !free.contains(&(*state as usize)));
+        slopes.retain(|(state, _)| !free.contains(state));
         let &[(state, slope)] = &slopes[..] else { return None };
-        (!graph.depends(slope, Depends::TRUE_STATE | Depends::INPUT)).then_some((row, state as usize))
+        (!graph.depends(slope, Depends::TRUE_STATE | Depends::INPUT)).then_some((row, state))
     };
     let wanted: rustc_hash::FxHashSet<(usize, usize)> = (0..count.min(MOST_ROWS)).filter_map(&mut sole_state).collect();
     let entries = compiled.jacobian_entries(function).iter().zip(outputs.len()..);

@@ -144,9 +144,8 @@ impl PlanReader<'_> {
             }
             let decided;
             (decided, horizon) = self.decided(&state);
-            if !decided.iter().all(|value| value.is_finite())
-                || !(horizon > 0.0 && horizon <= problem.longest_horizon.unwrap_or(horizon) * (1.0 + 1e-6))
-            {
+            let is_within = horizon > 0.0 && horizon <= problem.longest_horizon.unwrap_or(horizon) * (1.0 + 1e-6);
+            if !is_within || decided.iter().any(|value| !value.is_finite()) {
                 let message = format!(
                     "the plan's free values give a horizon of {}, or a state, that the model does not allow",
                     exact(horizon)

@@ -196,7 +196,7 @@ fn in_one_order(
             .blame(Code::BadData, furthest, message)
             .advise(format!("write every date in one order, as in `{line}`")));
     }
-    let usual = readings.iter().find(|reading| reading.order != Order::YearFirst).map(|reading| reading.sorted[0]);
+    let usual = readings.iter().find(|reading| reading.order != Order::Ymd).map(|reading| reading.sorted[0]);
     let mut prefer = |test: &dyn Fn(&Reading) -> bool| {
         if readings.iter().any(test) {
             readings.retain(test);
@@ -209,7 +209,7 @@ fn in_one_order(
         prefer(&|reading| (-DAY..=reading.span() + 2.0 * DAY).contains(&(clock.start - reading.sorted[0])));
     }
     if let [others @ .., last] = &readings[..]
-        && last.order == Order::YearFirst
+        && last.order == Order::Ymd
         && !others.is_empty()
     {
         let is_wider = |a: &Reading, b: &Reading| a.span() > PLAINLY_WIDER * b.span().max(DAY);
@@ -229,7 +229,7 @@ fn in_one_order(
         let (a, b) = (&readings[0].rows, &readings[1].rows);
         let row = (0..a.len()).find(|&row| a[row].day - a[0].day != b[row].day - b[0].day).unwrap_or(0);
         let what =
-            if readings[1].order == Order::YearFirst { "the year first or last" } else { "the day or the month first" };
+            if readings[1].order == Order::Ymd { "the year first or last" } else { "the day or the month first" };
         let mistake = cells.blame(Code::AmbiguousData, row, format!("`{}` could have {what}", cells.text(row)));
         return Err(mistake.advise(format!("write {}", formats(&readings))));
     }
@@ -237,7 +237,7 @@ fn in_one_order(
     if readings.len() > 1 {
         readings.sort_by_cached_key(|reading| !reading.meets_summer_time());
     }
-    if readings[0].order == Order::YearFirst
+    if readings[0].order == Order::Ymd
         && usual.is_some()
         && stated.is_none()
         && cells.request.options.format != Some(Format::Weather)
@@ -256,9 +256,9 @@ fn stated_order(name: &str) -> Option<Order> {
     let name = name.to_lowercase();
     let (day, month, year) = (name.find("dd")?, name.find("mm")?, name.find("yy")?);
     Some(match (year < month, day < month) {
-        (true, _) => Order::YearFirst,
-        (_, true) => Order::DayFirst,
-        _ => Order::MonthFirst,
+        (true, _) => Order::Ymd,
+        (_, true) => Order::Dmy,
+        _ => Order::Mdy,
     })
 }
 

@@ -99,6 +99,7 @@ fn sample<const N: usize>(
 }
 
 #[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "a loop over a constant range is sure to be unrolled")]
 fn chain<S: Simd, const N: usize>(
     simd: S,
     field: Field,

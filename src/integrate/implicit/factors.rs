@@ -110,7 +110,7 @@ impl<T: Scalar> Factors<T> {
             eliminate(&fill.lower, &self.lower, turn, vector[unknown], vector);
         }
         for (turn, &unknown) in pattern.order.iter().enumerate().rev() {
-            vector[unknown] = vector[unknown] * self.reciprocals[turn];
+            vector[unknown] *= self.reciprocals[turn];
             eliminate(&fill.upper, &self.upper, turn, vector[unknown], vector);
         }
     }

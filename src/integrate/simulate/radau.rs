@@ -72,7 +72,7 @@ impl Shape {
             let part = vector[state] * T::from(-jacobian[place]);
             vector[cost] -= part;
         }
-        vector[self.pattern.size..].iter_mut().for_each(|entry| *entry = *entry / shift);
+        vector[self.pattern.size..].iter_mut().for_each(|entry| *entry /= shift);
     }
 
     /// For each row, the sum of `size` over its entries.

@@ -82,8 +82,7 @@ impl<'a> Retiming<'a> {
     /// It gives up early if the cost will stay above `cutoff`; but if it `must_mend`, only once the requirements are met.
     pub fn converge(&mut self, sqp: &mut Sqp, tolerance: f64, cutoff: f64, must_mend: bool) {
         let (search, problem) = (self.search, self.search.task.problem);
-        let has_times =
-            !self.program.now.schedule.events.is_empty() && !(self.is_frozen && search.rules.slot.is_some());
+        let has_times = !(self.program.now.schedule.events.is_empty() || self.is_frozen && search.rules.slot.is_some());
         if has_times || problem.true_states() < problem.states() || problem.period.is_some() {
             let relative = tolerance / search.tolerance * search.relative_tolerance();
             let goal = Goal {

@@ -154,8 +154,7 @@ impl<'a> Planner<'a> {
         if !plant.has_decisions() && !(0..layout.width).any(|place| layout.is_continuous(place)) {
             return Candidate { values, score };
         }
-        let found = self.in_windows(values, true, |windows, _| windows.dispatch());
-        found
+        self.in_windows(values, true, |windows, _| windows.dispatch())
     }
 
     fn in_windows(
@@ -187,10 +186,9 @@ impl<'a> Planner<'a> {
             self.gates.clone()
         };
         let crew = self.clock.crew();
-        let found = self.in_windows(start.values, false, |windows, random| {
+        self.in_windows(start.values, false, |windows, random| {
             windows.improve(crew, &switches, relaxed, random, effort)
-        });
-        found
+        })
     }
 
     /// A plan from the relaxation, after so many rounds of negotiation.

@@ -1,5 +1,6 @@
 //! The method's stages in order: put on slots, relax, search, and settle what the slots and tangents missed.
 
+use super::build::costs::Pieces;
 use super::build::discretise::{Cut, Grid};
 use super::build::plant::Plant;
 use super::clock::Clock;
@@ -188,7 +189,7 @@ impl Method<'_> {
             self.cuts.extend(cuts.into_iter().map(|cut| Cut { margin: spare * cut.margin, ..cut }));
             let mut values = candidate.values;
             for _ in 0..if grid.linear.is_exact { 1 } else { 2 } {
-                self.plant = grid.plant(&values, &self.cuts)?;
+                self.plant = grid.plant(&values, &self.cuts, Pieces::Chords)?;
                 self.plant.simulate(&mut values);
             }
             if grid.problem.slot.is_none() {

@@ -70,7 +70,7 @@ impl Survey {
         for (step, side) in (0..trajectory.steps()).flat_map(|step| [(step, 0), (step, 1)]) {
             let (is_edge, at) = (trajectory.is_edge(step, side), trajectory.at(step, side as f64));
             let is_fresh = side == 1 || problem.is_jump(at.time) || step == 0 && !problem.free.is_empty();
-            if !is_fresh && !(is_edge && is_any_driven) {
+            if !(is_fresh || is_edge && is_any_driven) {
                 continue;
             }
             let (stage, field) = (&stages[trajectory.stages[step] as usize], ode.field(trajectory.blend(step)));

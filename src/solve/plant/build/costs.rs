@@ -6,9 +6,18 @@ use super::draft::{Affine, Demand, Draft};
 use super::plant::{Averaged, Origin};
 use crate::system::linear::{Cost, Sum};
 
-/// A square stands as its tangent at a centre, and at this many points on each side, each half as far as the last.
-const TANGENTS: usize = 9;
-const SQUARE_COLUMNS: usize = 2 * (TANGENTS + 1);
+/// A square stands as straight pieces, which are true at a centre and at these shares of the way to each end of its range.
+const KNOTS: [f64; 10] = [0.0, 0.005, 0.015, 0.04, 0.1, 0.2, 0.33, 0.5, 0.72, 1.0];
+const SQUARE_COLUMNS: usize = 2 * KNOTS.len();
+
+/// What joins the knots of a square.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pieces {
+    /// They lie below it, so a bound holds.
+    Tangents,
+    /// They lie above it, so a gain from the centre is a true gain.
+    Chords,
+}
 
 pub fn helper_count(cost: &Cost) -> usize {
     cost.hinges.len() + SQUARE_COLUMNS * cost.squares.len()
@@ -52,30 +61,31 @@ pub fn add_convex(
 }
 
 impl Pending {
-    /// The tangents lie closest around the square's base at `reference`.
-    pub fn add(mut self, draft: &mut Draft, ranges: &[Range], reference: &[f64]) {
+    /// The knots lie closest around the square's base at `reference`.
+    pub fn add(mut self, draft: &mut Draft, ranges: &[Range], reference: &[f64], pieces: Pieces) {
         let Affine { entries, constant } = &mut self.base;
         let at: f64 = entries.iter().map(|&(column, value)| value * reference[column]).sum();
         let [low, high] = span(entries.iter().map(|&(column, value)| (value, ranges[column])));
-        let centre = at + *constant;
-        let reach = Some(0.5 * (high - low)).filter(|reach| reach.is_normal()).unwrap_or(1.0 + 4.0 * centre.abs());
         let counted = |point: f64| if self.is_one_sided { point.max(0.0) } else { point };
-        let offset = |step: usize| if step == 0 { 0.0 } else { reach * 0.5f64.powi((TANGENTS - step) as i32) };
-        // Two tangents meet halfway between the points that count.
-        let middle = counted(centre);
-        let program = &mut draft.plant.program;
-        for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
-            let (point, mut reached) = (|step: usize| counted(middle + sign * offset(step)), middle);
-            for step in 0..=TANGENTS {
-                let (helper, next) =
-                    (self.first + side * (TANGENTS + 1) + step, 0.5 * (point(step) + point((step + 1).min(TANGENTS))));
-                let length =
-                    if step == TANGENTS { f64::INFINITY } else { (next - std::mem::replace(&mut reached, next)).abs() };
-                (program.columns[helper], program.cost[helper]) =
-                    ([0.0, length], 2.0 * sign * point(step) * self.weight);
+        let (middle, last, program) = (counted(at + *constant), KNOTS.len() - 1, &mut draft.plant.program);
+        for (side, (sign, end)) in [(1.0, high), (-1.0, low)].into_iter().enumerate() {
+            let reach = Some(sign * (end + *constant - middle)).filter(|&reach| reach.is_normal() && reach > 0.0);
+            let reach = reach.unwrap_or(1.0 + 4.0 * middle.abs());
+            let (knot, mut reached) = (|step: usize| counted(middle + sign * reach * KNOTS[step.min(last)]), middle);
+            for step in 0..=last {
+                let halfway = 0.5 * (knot(step) + knot(step + 1));
+                let (parallel, next) = match pieces {
+                    Pieces::Tangents => (knot(step), halfway),
+                    Pieces::Chords => (halfway, knot(step + 1)),
+                };
+                let length = if step == last { f64::INFINITY } else { (next - reached).abs() };
+                let helper = self.first + side * KNOTS.len() + step;
+                (program.columns[helper], program.cost[helper]) = ([0.0, length], 2.0 * sign * parallel * self.weight);
                 entries.push((helper, -sign));
+                reached = next;
             }
         }
+        draft.plant.is_exact &= pieces == Pieces::Tangents;
         draft.plant.constant += self.weight * middle * middle;
         *constant -= middle;
         draft.require(&self.base, self.demand);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::super::lp::program::{ANY, Program, nearest};
 use super::super::lp::sparse::Matrix;
 use super::automaton::Rules;
-use super::costs::{add_convex, helper_count};
+use super::costs::{Pieces, add_convex, helper_count};
 use super::draft::{Affine, Demand, Draft, merged};
 use super::flow::Flow;
 use super::plant::{Averaged, Layout, Origin, Plant, Step, Switch};
@@ -96,7 +96,7 @@ impl<'a> Grid<'a> {
     /// The plant with its tangents at `reference`. None if it is too stiff, or some number is not finite.
     ///
     /// Its rows are the same for any reference, and those of `cuts` come last.
-    pub fn plant(&self, reference: &[f64], cuts: &[Cut]) -> Option<Plant> {
+    pub fn plant(&self, reference: &[f64], cuts: &[Cut], pieces: Pieces) -> Option<Plant> {
         let (linear, layout, slots) = (self.linear, &self.layout, self.slots());
         let (mut draft, mut flow, mut squares) = (Draft::new(self.blank()), self.flow(reference), Vec::new());
         let sizes: Vec<f64> = self.problem.initial_state.iter().map(|value| value.abs().max(1.0)).collect();
@@ -156,7 +156,7 @@ impl<'a> Grid<'a> {
         discrete::add_restrictions(&mut draft, self.problem, self.is_relaxed);
         let has_guards = linear.path.iter().any(|row| row.guard.is_some());
         let ranges = if has_guards || !squares.is_empty() { draft.plant.reachable() } else { Vec::new() };
-        squares.into_iter().for_each(|square| square.add(&mut draft, &ranges, reference));
+        squares.into_iter().for_each(|square| square.add(&mut draft, &ranges, reference, pieces));
         draft.add_guarded(&ranges);
         for cut in cuts {
             self.add_cut(&mut draft, &mut flow, cut)?;

@@ -1,7 +1,7 @@
 //! From a linear model to a plant on slots, and from that to a mixed-integer program.
 
 pub mod automaton;
-mod costs;
+pub mod costs;
 pub mod discrete;
 pub mod discretise;
 pub mod draft;

@@ -43,7 +43,8 @@ pub fn branch_and_bound(whole: &Program, is_whole: &[bool], limits: &Limits) -> 
     let (mut simplex, mut cutoff) = (Simplex::new(&reduced.program), limits.cutoff - reduced.constant - limits.gain);
     // For each column and direction: the rise in cost per unit, summed, and how often it was seen.
     let (mut rises, mut mean) = (vec![[(0.0, 0.0); 2]; reduced.kept.len()], (0.0, 0.0));
-    let (mut path, mut branched): (Vec<Fixing>, Option<(usize, f64, f64, f64)>) = (Vec::new(), None);
+    let mut path: Vec<Fixing> = Vec::new();
+    let mut branched: Option<(usize, f64, f64, f64)> = None;
     let (most_pivots, mut nodes) = (200 + size / 4, 0);
     found.is_complete = true;
     loop {

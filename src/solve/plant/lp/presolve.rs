@@ -24,7 +24,7 @@ impl Reduced {
         let mut counts: Vec<usize> = (0..ranges.len()).map(|column| columns.row(column).len()).collect();
         let (mut is_live, mut is_queued) = (vec![true; whole.rows.len()], vec![true; whole.rows.len()]);
         let (mut queue, mut substitutions, mut constant) = (Vec::from_iter(0..whole.rows.len()), Vec::new(), 0.0);
-        let (mut open, mut narrowed): (Vec<(usize, f64)>, Vec<(usize, Range)>) = (Vec::new(), Vec::new());
+        let (mut open, mut narrowed) = (Vec::<(usize, f64)>::new(), Vec::<(usize, Range)>::new());
         while let Some(row) = queue.pop() {
             is_queued[row] = false;
             open.clear();

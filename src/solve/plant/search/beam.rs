@@ -67,7 +67,7 @@ impl<'a> Outlook<'a> {
         let (phases, length, later) = (automaton.phases(), part.window.len(), &digits[part.window.end..]);
         // Most phases soon join the one before them, and need not be followed further.
         let (near, far) = later.split_at(later.len().min(32));
-        let mut known: Option<(Phase, Option<(Phase, usize, f64)>)> = None;
+        let mut known: Option<(Phase, Option<_>)> = None;
         let finish = |phase: usize| {
             let (middle, changes, cost) = automaton.follow(phase as Phase, near)?;
             let rest =
@@ -186,7 +186,7 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                     next[0] = child;
                     continue;
                 }
-                if !(promise < best + margin) {
+                if promise >= best + margin || promise.is_nan() {
                     continue;
                 }
                 best = if promise < best { promise } else { best };

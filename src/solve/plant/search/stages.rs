@@ -126,7 +126,7 @@ impl<const D: usize> Stages<D> {
             charge: part.charge,
         };
         // For the states and then the places: the effect on the followed states, and on the others.
-        let mut effects: Vec<([f64; D], Vec<(usize, f64)>)> = vec![([0.0; D], Vec::new()); states.len() + places.len()];
+        let mut effects = vec![([0.0; D], Vec::<(usize, f64)>::new()); states.len() + places.len()];
         let (mut changes, mut met) = (vec![0.0; count], Vec::<StateRow<D>>::new());
         for slot in part.window.start..end {
             let (block, next) = (slot * width, (slot + 1) * width);
@@ -276,8 +276,8 @@ impl<const D: usize> Stages<D> {
     #[inline(always)]
     pub fn charge(&self, point: &Point, stage: &Stage<D>, combination: usize, [before, after]: [&[f64; D]; 2]) -> f64 {
         let mut sum = 0.0;
-        for at in 0..D {
-            sum += penalty(excess(after[at], stage.bounds[at]), self.per_scale[at], stage.weights[at]);
+        for (at, &state) in after.iter().enumerate() {
+            sum += penalty(excess(state, stage.bounds[at]), self.per_scale[at], stage.weights[at]);
         }
         for row in &self.rows[stage.rows.clone()] {
             let activity =
