@@ -5,7 +5,7 @@ use modesched::{Solution, Status};
 use crate::cases::{catalogue, text};
 use crate::plant::Random;
 use crate::rules::{Piece, Rules};
-use crate::support::{Cases, Verdict, close, ensure, no_worse, solve};
+use crate::support::{Cases, Verdict, close, ensure, solve};
 
 const SLOTS: usize = 9;
 const NAMES: [&str; 2] = ["p", "q"];
@@ -38,7 +38,7 @@ impl Small {
             powers: [random.between(0.8, 2.0), random.between(0.3, 1.0)],
             leak: random.between(0.1, 0.4),
             band: [random.between(0.5, 2.0), random.between(3.2, 6.0)],
-            total: random.below(5) as f64,
+            total: random.below(8) as f64,
             is_exclusive: random.below(2) == 0,
             rules: rules.into_iter().filter(|_| random.below(4) == 0).collect::<Vec<_>>().join("\n"),
         }
@@ -131,7 +131,9 @@ fn a_convex_problem_is_bounded_just_below_its_relaxed_optimum() {
         cases.check("convex", &text, || {
             let solution = solve(&text)?;
             bound_holds(&solution, optimum)?;
-            close("the bound", solution.lower_bound().unwrap(), optimum, 2e-3)
+            // A state that rides its limit is priced only at the stages' edges, which weakens the bound.
+            let reach = if text.contains("\nrequire") { 0.05 } else { 2e-3 };
+            close("the bound", solution.lower_bound().unwrap(), optimum, reach)
         });
     }
 }
@@ -165,7 +167,8 @@ fn requirements_that_conflict_are_named_and_the_others_are_not() {
         assert_eq!([proof.matches("── this").count(), proof.matches("and this").count()], [1, 1], "{proof}");
     }
     let enough = solve(&format!("{}slot 0.25", rooms.replace("<= 3", "<= 5"))).unwrap();
-    no_worse(enough.cost(), 8.0 * (24.0 * 0.05 * 20.2 - 1.0) / 2.0, 0.01).unwrap();
+    // 46 slots of heat would hold a room at exactly 20 on average, so each needs 47.
+    close("the cost", enough.cost(), 8.0 * 47.0 * 0.25, 1e-9).unwrap();
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::build::costs::Pieces;
+use super::build::costs::Estimate;
 use super::build::discretise::Grid;
 use super::build::milp::Milp;
 use super::build::plant::{Origin, Plant};
@@ -51,7 +51,7 @@ pub fn write_mps(
     }
     let grid = Grid::new(problem, linear, slot);
     let guess = grid.first_guess();
-    let plant = grid.plant(&guess, &[], Pieces::Tangents).ok_or(Unexportable::NoSteps)?;
+    let plant = grid.plant(&guess, &[], Estimate::Below).ok_or(Unexportable::NoSteps)?;
     plant.is_exact.then_some(()).ok_or(Unexportable::Unbounded)?;
     let mut milp = Milp::without_rules(&plant, NEGLIGIBLE, &guess);
     milp.add_rules(&plant);

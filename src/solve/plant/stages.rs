@@ -1,6 +1,6 @@
 //! The method's stages in order: put on slots, relax, search, and settle what the slots and tangents missed.
 
-use super::build::costs::Pieces;
+use super::build::costs::Estimate;
 use super::build::discretise::{Cut, Grid};
 use super::build::plant::Plant;
 use super::clock::Clock;
@@ -111,7 +111,24 @@ impl Method<'_> {
         Some(work(&mut planner))
     }
 
+    /// Builds the plant around `values`, so many times, and brings their states along.
+    fn rebuild(&mut self, values: &mut [f64], times: usize) -> Option<()> {
+        for _ in 0..times {
+            self.plant = self.grid.plant(values, &self.cuts, Estimate::Above)?;
+            self.plant.simulate(values);
+        }
+        if self.grid.problem.slot.is_none() {
+            round_totals(&mut self.plant);
+        }
+        self.relaxation.prices.update(&self.plant, true);
+        Some(())
+    }
+
     fn search(&mut self, start: Option<&Plan>) -> Option<()> {
+        let (linear, states) = (self.grid.linear, self.plant.layout.states);
+        if linear.has_squares() || linear.cost.hinges.iter().flatten().any(|sum| sum.has_states(states)) {
+            self.rebuild(&mut self.relaxation.solution.values.clone(), 1)?;
+        }
         let (clock, relaxed, is_hopeless) = (self.clock, self.relaxation.solution.values.clone(), self.proof.is_some());
         let given = start.map(|start| values_of(self.grid, start));
         let is_hurried = self.request.settings.time_limit.is_some();
@@ -188,14 +205,7 @@ impl Method<'_> {
             let spare = if round < EXACT_CUTS { 0.0 } else { 0.5 };
             self.cuts.extend(cuts.into_iter().map(|cut| Cut { margin: spare * cut.margin, ..cut }));
             let mut values = candidate.values;
-            for _ in 0..if grid.linear.is_exact { 1 } else { 2 } {
-                self.plant = grid.plant(&values, &self.cuts, Pieces::Chords)?;
-                self.plant.simulate(&mut values);
-            }
-            if grid.problem.slot.is_none() {
-                round_totals(&mut self.plant);
-            }
-            self.relaxation.prices.update(&self.plant, true);
+            self.rebuild(&mut values, if grid.linear.is_exact { 1 } else { 2 })?;
             let is_polished = polishes > 0 && !self.clock.is_up();
             polishes = if is_polished { polishes - 1 } else { 0 };
             candidate = self.plan(&values.clone(), |planner| {

@@ -1,7 +1,7 @@
 //! The first look at a grid: its plant, the relaxation of that, and what the relaxation's prices prove.
 
 use super::bound::lagrangian;
-use super::build::costs::Pieces;
+use super::build::costs::Estimate;
 use super::build::discretise::Grid;
 use super::build::plant::Plant;
 use super::clock::Clock;
@@ -38,7 +38,7 @@ impl Survey {
     pub fn of(grid: &Grid, guess: Vec<f64>, clock: &Clock) -> Option<Self> {
         let mut start = Solution { values: guess, multipliers: Vec::new() };
         let rounds = if !grid.linear.is_exact { RELAXATIONS } else { 1 + usize::from(grid.linear.has_squares()) };
-        let (mut plant, mut round) = (grid.plant(&start.values, &[], Pieces::Tangents)?, 1);
+        let (mut plant, mut round) = (grid.plant(&start.values, &[], Estimate::Below)?, 1);
         if grid.problem.slot.is_none() && !grid.is_relaxed {
             round_totals(&mut plant);
         }
@@ -56,7 +56,7 @@ impl Survey {
         let (relaxation, milp) = loop {
             let (relaxation, milp) = relax(&plant, &start, &effort);
             let next = if round < rounds && !clock.is_up() {
-                grid.plant(&relaxation.solution.values, &[], Pieces::Tangents)
+                grid.plant(&relaxation.solution.values, &[], Estimate::Below)
             } else {
                 None
             };

@@ -40,6 +40,8 @@ const BLURRED: f64 = 0.3;
 const GREEDY: [(usize, usize); 3] = [(1, 12), (4, 32), (16, 48)];
 /// The pieces in which one start takes on the horizon.
 const LENGTHENINGS: usize = 12;
+/// The best start gets up to so many more descents, while each gains this share of the cost.
+const CARRYING_ON: (usize, f64) = (6, 0.01);
 /// A warm start is solved to this share of the relaxation's accuracy.
 const WARM_LOOSENESS: f64 = 0.3;
 
@@ -141,7 +143,7 @@ fn multistart(
             solved.extend(solve_all(seeds.filter_map(|seed| scattered(task, mesh, seed)).collect()));
         }
     }
-    let coarse = solved.swap_remove(best(&solved));
+    let coarse = carried_on(task, solved.swap_remove(best(&solved)));
     let cost = coarse.merit().cost;
     if let Some(entry) = coarse.relaxing.runaway().filter(|_| cost < 0.0) {
         return Err(Refusal::Unbounded(entry));
@@ -153,6 +155,22 @@ fn multistart(
     let spread = spreads.reduce(f64::min).unwrap_or(if cost.is_normal() { cost.abs() } else { 1.0 });
     let prior = Prior { spread, decay: Default::default(), mesh: MeshState::Rough };
     cost.is_finite().then(|| settle(task, coarse, prior)).transpose()
+}
+
+/// In an unstable system a descent gains steadily but slowly, and may run out of iterations far from its optimum.
+fn carried_on<'a>(task: &'a Task<'a>, mut coarse: Coarse<'a>) -> Coarse<'a> {
+    for _ in 0..CARRYING_ON.0 {
+        let (merit, program) = (coarse.merit(), &coarse.relaxing.program);
+        if coarse.ending.converged || !merit.is_feasible() || !task.goes_on() {
+            break;
+        }
+        let further = Coarse::from(task, &program.mesh, program.now.clone(), None);
+        if !further.merit().beats(&merit, CARRYING_ON.1 * merit.cost.abs()) {
+            break;
+        }
+        coarse = further;
+    }
+    coarse
 }
 
 fn best(solved: &[Coarse]) -> usize {

@@ -1,5 +1,4 @@
-//! Convex costs as helper columns. Each takes the mean over a part of a slot, which by Jensen's inequality never
-//! overstates the cost.
+//! Convex costs as helper columns, each for a part of a slot.
 
 use super::super::lp::program::{Range, span};
 use super::draft::{Affine, Demand, Draft};
@@ -10,13 +9,13 @@ use crate::system::linear::{Cost, Sum};
 const KNOTS: [f64; 10] = [0.0, 0.005, 0.015, 0.04, 0.1, 0.2, 0.33, 0.5, 0.72, 1.0];
 const SQUARE_COLUMNS: usize = 2 * KNOTS.len();
 
-/// What joins the knots of a square.
+/// To which side a convex cost may err.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Pieces {
-    /// They lie below it, so a bound holds.
-    Tangents,
-    /// They lie above it, so a gain from the centre is a true gain.
-    Chords,
+pub enum Estimate {
+    /// For a bound: means over time, by Jensen's inequality, and a square's tangents.
+    Below,
+    /// For the search, which would exploit those: a soft bound at the slots' edges, and a square's chords.
+    Above,
 }
 
 pub fn helper_count(cost: &Cost) -> usize {
@@ -32,12 +31,14 @@ pub struct Pending {
     demand: Demand,
 }
 
-/// Adds a cost's convex parts, with `weight` times their means. Their helpers start at the column `first`.
+/// Adds a cost's convex parts, times `weight`. Their helpers start at the column `first`.
+///
+/// `read` gives a sum's value, and is told whether it is a hinge's.
 pub fn add_convex(
     draft: &mut Draft,
     cost: &Cost,
     (slot, first, weight): (usize, usize, f64),
-    mut mean: impl FnMut(&Sum) -> Affine,
+    mut read: impl FnMut(&Sum, bool) -> Affine,
 ) -> Vec<Pending> {
     let is_running = first < draft.plant.slots() * draft.plant.layout.width;
     let demand = |averaged: Averaged| Demand {
@@ -47,7 +48,7 @@ pub fn add_convex(
     for (helper, pieces) in (first..).zip(&cost.hinges) {
         (draft.plant.program.columns[helper], draft.plant.program.cost[helper]) = ([0.0, f64::INFINITY], weight);
         for (number, piece) in (0..).zip(pieces) {
-            let mut excess = mean(piece);
+            let mut excess = read(piece, true);
             excess.entries.push((helper, -1.0));
             draft.require(&excess, demand(Averaged::Hinge((helper - first) as u32, number)));
         }
@@ -55,14 +56,14 @@ pub fn add_convex(
     let firsts = (first + cost.hinges.len()..).step_by(SQUARE_COLUMNS);
     let each = cost.squares.iter().zip(firsts).zip(0..).map(|((square, first), number)| {
         let demand = Demand { is_equality: true, ..demand(Averaged::Square(number)) };
-        Pending { base: mean(&square.base), is_one_sided: square.is_one_sided, weight, first, demand }
+        Pending { base: read(&square.base, false), is_one_sided: square.is_one_sided, weight, first, demand }
     });
     each.collect()
 }
 
 impl Pending {
     /// The knots lie closest around the square's base at `reference`.
-    pub fn add(mut self, draft: &mut Draft, ranges: &[Range], reference: &[f64], pieces: Pieces) {
+    pub fn add(mut self, draft: &mut Draft, ranges: &[Range], reference: &[f64], estimate: Estimate) {
         let Affine { entries, constant } = &mut self.base;
         let at: f64 = entries.iter().map(|&(column, value)| value * reference[column]).sum();
         let [low, high] = span(entries.iter().map(|&(column, value)| (value, ranges[column])));
@@ -74,9 +75,9 @@ impl Pending {
             let (knot, mut reached) = (|step: usize| counted(middle + sign * reach * KNOTS[step.min(last)]), middle);
             for step in 0..=last {
                 let halfway = 0.5 * (knot(step) + knot(step + 1));
-                let (parallel, next) = match pieces {
-                    Pieces::Tangents => (knot(step), halfway),
-                    Pieces::Chords => (halfway, knot(step + 1)),
+                let (parallel, next) = match estimate {
+                    Estimate::Below => (knot(step), halfway),
+                    Estimate::Above => (halfway, knot(step + 1)),
                 };
                 let length = if step == last { f64::INFINITY } else { (next - reached).abs() };
                 let helper = self.first + side * KNOTS.len() + step;
@@ -85,7 +86,6 @@ impl Pending {
                 reached = next;
             }
         }
-        draft.plant.is_exact &= pieces == Pieces::Tangents;
         draft.plant.constant += self.weight * middle * middle;
         *constant -= middle;
         draft.require(&self.base, self.demand);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::super::lp::program::{ANY, Program, nearest};
 use super::super::lp::sparse::Matrix;
 use super::automaton::Rules;
-use super::costs::{Pieces, add_convex, helper_count};
+use super::costs::{Estimate, add_convex, helper_count};
 use super::draft::{Affine, Demand, Draft, merged};
 use super::flow::Flow;
 use super::plant::{Averaged, Layout, Origin, Plant, Step, Switch};
@@ -96,7 +96,7 @@ impl<'a> Grid<'a> {
     /// The plant with its tangents at `reference`. None if it is too stiff, or some number is not finite.
     ///
     /// Its rows are the same for any reference, and those of `cuts` come last.
-    pub fn plant(&self, reference: &[f64], cuts: &[Cut], pieces: Pieces) -> Option<Plant> {
+    pub fn plant(&self, reference: &[f64], cuts: &[Cut], estimate: Estimate) -> Option<Plant> {
         let (linear, layout, slots) = (self.linear, &self.layout, self.slots());
         let (mut draft, mut flow, mut squares) = (Draft::new(self.blank()), self.flow(reference), Vec::new());
         let sizes: Vec<f64> = self.problem.initial_state.iter().map(|value| value.abs().max(1.0)).collect();
@@ -122,7 +122,16 @@ impl<'a> Grid<'a> {
                 let strides = flow.strides_until(part_edge(part))..flow.strides_until(part_edge(part + 1));
                 let (first, weight) =
                     (slot * layout.width + linear.terms + part * helper_count(&linear.cost), length / parts as f64);
-                squares.extend(add_convex(&mut draft, &linear.cost, (slot, first, weight), |sum| {
+                squares.extend(add_convex(&mut draft, &linear.cost, (slot, first, weight), |sum, is_hinge| {
+                    let is_of_states = sum.terms.iter().all(|term| (term.0 as usize) < layout.free.end);
+                    if estimate == Estimate::Above
+                        && is_hinge
+                        && is_of_states
+                        && sum.has_states(layout.states)
+                        && part + 1 == parts
+                    {
+                        return self.sampled(sum, &flow.samples[flow.sampled - 1], [slot + 1, slot]);
+                    }
                     let (entries, constant) = flow.backward(&[], Some(sum), strides.clone());
                     self.placed(
                         slot,
@@ -142,7 +151,7 @@ impl<'a> Grid<'a> {
             &mut draft,
             &linear.final_cost,
             (slots - 1, slots * layout.width + linear.terms, 1.0),
-            at_end,
+            |sum, _| at_end(sum),
         ));
         for row in &linear.end {
             draft.require_while(
@@ -156,7 +165,8 @@ impl<'a> Grid<'a> {
         discrete::add_restrictions(&mut draft, self.problem, self.is_relaxed);
         let has_guards = linear.path.iter().any(|row| row.guard.is_some());
         let ranges = if has_guards || !squares.is_empty() { draft.plant.reachable() } else { Vec::new() };
-        squares.into_iter().for_each(|square| square.add(&mut draft, &ranges, reference, pieces));
+        squares.into_iter().for_each(|square| square.add(&mut draft, &ranges, reference, estimate));
+        draft.plant.is_exact &= estimate == Estimate::Below;
         draft.add_guarded(&ranges);
         for cut in cuts {
             self.add_cut(&mut draft, &mut flow, cut)?;
