@@ -196,7 +196,7 @@ def fields(bench: Bench) -> None:
 
 
 def bonmin(bench: Bench) -> None:
-    """Two ruled cases against branch and bound."""
+    """Some ruled cases against branch and bound."""
 
     def rows() -> Iterator[list[object]]:
         for name, rule in BONMIN_CASES:

@@ -22,6 +22,14 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and fo
 PATIENCE = 60
 
 
+@pytest.fixture(autouse=True)
+def sigint_is_heard() -> Iterator[None]:
+    """A background job inherits the signal as ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 @contextmanager
 def ctrl_c_after(seconds: float) -> Iterator[None]:
     """The signal comes from a Python thread, which runs only if the solve lets it."""

@@ -347,6 +347,7 @@ impl<'a> Probe<'a> {
             }
             radius = radius.max(growths[0].sqrt() * growths[1].sqrt());
         }
+        // The methods are stable to 2 and 2.785 on the real axis. The rest is a margin for the radius.
         (if self.ode.integrator == Integrator::Euler { 1.5 } else { 2.3 }) / radius
     }
 }

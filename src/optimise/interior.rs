@@ -13,6 +13,14 @@ const LEAST_SHIFT: f64 = 1e-7;
 const TO_BOUNDARY: f64 = 0.995;
 /// A row with less slack than this is taken to bind in the next program too.
 const ACTIVE: f64 = 1e-2;
+/// A solution is accurate once its gap is below this share of the tolerance.
+const ACCURATE_GAP: f64 = 0.3;
+/// The share of the first residual that may be left, without elastic rows and with: in an accurate solution, and a loose one.
+const ACCURATE_RESIDUAL: [f64; 2] = [1e-3, 1e-5];
+const LOOSE_RESIDUAL: [f64; 2] = [0.03, 1e-4];
+/// The shift falls by the first factor from one factorisation to the next. While that fails it rises by as much, or by
+/// the second if the last one needed a shift too, and so shows about how much is needed.
+const SHIFTING: [f64; 2] = [30.0, 6.0];
 
 /// All in units of cost.
 #[derive(Clone, Copy)]
@@ -159,10 +167,10 @@ impl Solution {
             let mending: f64 =
                 quadratic.rows.iter().zip(&self.pairs).map(|(row, pair)| row.value.max(0.0) * pair.multiplier).sum();
             let gain = mending - 0.5 * (dot(&self.slope, &self.change) + dot(&quadratic.gradient, &self.change));
-            self.is_accurate = gap <= 0.3 * terms.tolerance && residual <= 1e-3;
-            let is_loose = quadratic.elastic_rows == 0 && residual <= 0.03;
-            if self.is_accurate && (quadratic.elastic_rows == 0 || residual <= 1e-5)
-                || gap <= terms.looseness * gain && (is_loose || residual <= 1e-4)
+            self.is_accurate = gap <= ACCURATE_GAP * terms.tolerance && residual <= ACCURATE_RESIDUAL[0];
+            let elastic = usize::from(quadratic.elastic_rows > 0);
+            if self.is_accurate && residual <= ACCURATE_RESIDUAL[elastic]
+                || gap <= terms.looseness * gain && residual <= LOOSE_RESIDUAL[elastic]
             {
                 break;
             }
@@ -215,14 +223,15 @@ impl Solution {
     /// so the iteration still ends at a solution of the model itself.
     fn factor(&mut self, quadratic: &Quadratic, terms: Terms) -> bool {
         let least = LEAST_SHIFT * terms.scale / quadratic.gradient.len() as f64;
-        let mut shift = if self.shift > 30.0 * least { self.shift / 30.0 } else { 0.0 };
+        let [fast, slow] = SHIFTING;
+        let mut shift = if self.shift > fast * least { self.shift / fast } else { 0.0 };
         for attempt in 0..40 {
             if self.riccati.factor(quadratic, terms.damping + shift, &self.weights) {
                 self.was_convexified |= attempt > 0;
                 self.shift = shift;
                 return true;
             }
-            shift = if self.shift > 0.0 { (6.0 * shift).max(least) } else { (30.0 * shift).max(100.0 * least) };
+            shift = if self.shift > 0.0 { (slow * shift).max(least) } else { (fast * shift).max(100.0 * least) };
         }
         false
     }

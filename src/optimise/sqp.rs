@@ -30,6 +30,10 @@ const SHORTEST_CUT: f64 = 1e-6;
 /// The iteration ends after so many steps on end that fail, or that gain next to nothing.
 const MOST_FAILURES: usize = 4;
 const MOST_SLOW_STEPS: usize = 6;
+/// A step toward feasibility gains next to nothing if it leaves this share of the violation.
+const SLOW_MENDING: f64 = 0.98;
+/// After a full step that kept so much of its promise, the damping falls to such a share: very well, and well enough.
+const EASING: [(f64, f64); 2] = [(0.7, 0.15), (0.25, 0.6)];
 /// A step that is damped, cut or convexified may leave this many times its promise still to gain.
 const UNDERSTATEMENT: f64 = 10.0;
 
@@ -208,8 +212,11 @@ impl Sqp {
             damping = step.next_damping(damping, halving);
 
             failures = if step.gained > 0.0 { 0 } else { failures + 1 };
-            let is_slow =
-                if before.is_feasible() { step.gained < tolerance } else { after.violation > 0.98 * before.violation };
+            let is_slow = if before.is_feasible() {
+                step.gained < tolerance
+            } else {
+                after.violation > SLOW_MENDING * before.violation
+            };
             slow_steps = if is_slow { slow_steps + 1 } else { 0 };
             let is_exact = step.share == 1.0
                 && damping < 0.1 * halving
@@ -282,8 +289,8 @@ impl Move {
     /// As in a trust region: less after a step that kept its promise, more after one that was cut or failed.
     fn next_damping(&self, damping: f64, halving: f64) -> f64 {
         match (self.gained > 0.0, self.share == 1.0) {
-            (true, true) if self.gained > 0.7 * self.promised => 0.15 * damping,
-            (true, true) if self.gained > 0.25 * self.promised => 0.6 * damping,
+            (true, true) if self.gained > EASING[0].0 * self.promised => EASING[0].1 * damping,
+            (true, true) if self.gained > EASING[1].0 * self.promised => EASING[1].1 * damping,
             (true, _) => (2.0 * damping).max(halving / self.share),
             _ if self.is_small => 0.1 * damping,
             _ => (10.0 * damping).max(30.0 * halving),

@@ -44,6 +44,7 @@ pub fn solve(request: Request) -> Result<Outcome, Refusal> {
         return generally(request, started, armijo::solve);
     }
     plant::solve(request, started).unwrap_or_else(|| {
+        // A linear model that is no plant can still borrow a start and a bound from that method.
         let first = plant::first_plan(request, started);
         let outcome = generally(Request { start: first.as_ref().or(request.start), ..request }, started, auto::solve)?;
         Ok(plant::certified(request, started, outcome))

@@ -192,6 +192,7 @@ impl Search<'_> {
             let mode = |time: f64| (time, modes.variables[0].with_digit(base.mode_at(time), named.mode_at(time)));
             Schedule::of(modes, &Timeline::from_starts(times.into_iter().map(mode), horizon))
         };
+        // The changes come early, evenly, and late.
         self.rules.order.into_iter().flat_map(|order| [2.5, 1.0, 0.4].map(|power| skewed(order, power))).collect()
     }
 

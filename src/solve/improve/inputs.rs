@@ -1,6 +1,6 @@
 //! Gives a schedule's inputs their last form: as fine as the cost and the balances ask, and then as few lines as will do.
 
-use super::lines::{NEW, fitted};
+use super::line_fit::{NEW, fitted};
 use super::retiming::Retiming;
 use super::search::{Search, TIE};
 use crate::integrate::{Point, Trajectory};

@@ -2,20 +2,20 @@
 //!
 //! `search` ranks candidates. `staging` lays out a schedule's stages, `regulator` holds an unstable system, `retiming`
 //! is the program for the best times, and `retime` and `slots` solve it. `moves` changes a sequence, `grow` finds the
-//! number of switches, and `explore` puts these together. `lines` and `inputs` give the inputs their last form, and `verify` brings
-//! the result to agree with the simulation, with `shifted` requirements if it must. `best` does all of that in order.
+//! number of switches, and `explore` puts these together. `line_fit` and `inputs` give the inputs their last form, and `verify` brings
+//! the result to agree with the simulation, with a `back_off` if it must. `best` does all of that in order.
 
+mod back_off;
 mod best;
 mod explore;
 mod grow;
 mod inputs;
-mod lines;
+mod line_fit;
 mod moves;
 mod regulator;
 mod retime;
 mod retiming;
 mod search;
-mod shifted;
 mod slots;
 mod staging;
 mod verify;

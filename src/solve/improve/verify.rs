@@ -1,7 +1,7 @@
 //! Brings the optimiser's best schedule and the verifying simulation to agree.
 
+use super::back_off::Shifted;
 use super::search::Search;
-use super::shifted::Shifted;
 use crate::solve::round::Rounding;
 use crate::solve::task::Task;
 use crate::solve::transcribe::Iterate;

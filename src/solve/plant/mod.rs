@@ -5,7 +5,6 @@ mod build;
 mod choice;
 mod clock;
 mod convert;
-mod dispatch;
 mod lp;
 mod mps;
 mod part;
@@ -17,6 +16,7 @@ mod retime;
 mod search;
 mod stages;
 mod survey;
+mod window_choice;
 mod windows;
 
 pub use mps::{Unexportable, write_mps};

@@ -12,6 +12,7 @@ pub fn is_linear(ode: &Ode) -> bool {
         values.split_off(width)
     };
     let (modes, here) = (ode.probe_modes(), &problem.initial_state);
+    // Any second point will do that is unlikely to be special.
     let elsewhere: Vec<f64> = here.iter().map(|value| 1.37 * value + 0.61).collect();
     let agree = |a: &[f64], b: &[f64], rows: usize| {
         let counts = |&(row, column): &(u32, u32)| (row as usize) < rows && (column as usize) < problem.states();

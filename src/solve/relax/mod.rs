@@ -7,11 +7,11 @@ mod coarse;
 mod guess;
 mod instability;
 mod linearity;
-mod options;
 mod program;
 mod settle;
 mod smoothing;
 mod starts;
+mod unused_modes;
 
 pub use smoothing::{relax, restart};
 pub use starts::Relaxed;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::options::{renew_inputs, renew_options};
+use super::unused_modes::{renew_inputs, renew_options};
 use crate::integrate::Mesh;
 use crate::optimise::{Ending, Goal, Merit, Program, Quadratic, Solution, Sqp};
 use crate::solve::relaxation::accuracy;

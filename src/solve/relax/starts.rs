@@ -40,7 +40,7 @@ const BLURRED: f64 = 0.3;
 const GREEDY: [(usize, usize); 3] = [(1, 12), (4, 32), (16, 48)];
 /// The pieces in which one start takes on the horizon.
 const LENGTHENINGS: usize = 12;
-/// The best start gets up to so many more descents, while each gains this share of the cost.
+/// A relaxation that has not converged gets up to so many more descents, while each gains this share of the cost.
 const CARRYING_ON: (usize, f64) = (6, 0.01);
 /// A warm start is solved to this share of the relaxation's accuracy.
 const WARM_LOOSENESS: f64 = 0.3;
@@ -143,7 +143,7 @@ fn multistart(
             solved.extend(solve_all(seeds.filter_map(|seed| scattered(task, mesh, seed)).collect()));
         }
     }
-    let coarse = carried_on(task, solved.swap_remove(best(&solved)));
+    let coarse = solved.swap_remove(best(&solved));
     let cost = coarse.merit().cost;
     if let Some(entry) = coarse.relaxing.runaway().filter(|_| cost < 0.0) {
         return Err(Refusal::Unbounded(entry));
@@ -154,23 +154,23 @@ fn multistart(
         .filter(|size| size.is_normal() && *size > 0.0);
     let spread = spreads.reduce(f64::min).unwrap_or(if cost.is_normal() { cost.abs() } else { 1.0 });
     let prior = Prior { spread, decay: Default::default(), mesh: MeshState::Rough };
-    cost.is_finite().then(|| settle(task, coarse, prior)).transpose()
+    cost.is_finite().then(|| carried_on(task, settle(task, coarse, prior)?, prior)).transpose()
 }
 
-/// In an unstable system a descent gains steadily but slowly, and may run out of iterations far from its optimum.
-fn carried_on<'a>(task: &'a Task<'a>, mut coarse: Coarse<'a>) -> Coarse<'a> {
+/// In an unstable system a descent gains steadily but slowly. It may run out of iterations so far from its optimum that
+/// refining throws it off.
+fn carried_on(task: &Task, mut relaxation: Relaxation, prior: Prior) -> Result<Relaxation, Refusal> {
     for _ in 0..CARRYING_ON.0 {
-        let (merit, program) = (coarse.merit(), &coarse.relaxing.program);
-        if coarse.ending.converged || !merit.is_feasible() || !task.goes_on() {
+        if relaxation.converged || !relaxation.is_feasible() || !task.goes_on() {
             break;
         }
-        let further = Coarse::from(task, &program.mesh, program.now.clone(), None);
-        if !further.merit().beats(&merit, CARRYING_ON.1 * merit.cost.abs()) {
+        let further = Coarse::from(task, &relaxation.mesh, relaxation.iterate.clone(), None);
+        if !further.merit().beats(&relaxation.iterate.merit, CARRYING_ON.1 * relaxation.cost().abs()) {
             break;
         }
-        coarse = further;
+        relaxation = settle(task, further, prior)?;
     }
-    coarse
+    Ok(relaxation)
 }
 
 fn best(solved: &[Coarse]) -> usize {

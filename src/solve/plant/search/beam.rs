@@ -8,7 +8,7 @@ use super::super::build::automaton::{Automaton, BARRED, Phase, Tally};
 use super::super::relax::Prices;
 use super::merit::Charge;
 use super::point::{Lane, Point};
-use super::stages::{MOST_SWITCHES, Part, Stages, dot};
+use super::subproblem::{MOST_SWITCHES, Part, Stages, dot};
 use crate::system::Digit;
 
 /// Only the most promising plans are followed past the window.

@@ -8,5 +8,5 @@ pub mod negotiate;
 mod neighbours;
 pub mod point;
 pub mod repair;
-mod stages;
 pub mod structure;
+mod subproblem;

@@ -7,7 +7,7 @@ use super::super::relax::Prices;
 use super::beam::{MOST_STATES, respond};
 use super::merit::Charge;
 use super::point::{Breach, Point};
-use super::stages::{MOST_SWITCHES, Part};
+use super::subproblem::{MOST_SWITCHES, Part};
 
 /// Switches are searched together in at most this many combinations.
 const MOST_COMBINATIONS: usize = 36;
