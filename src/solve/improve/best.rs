@@ -19,7 +19,7 @@ const SHARPER: [f64; 2] = [100.0, 300.0];
 /// A start that costs this share more than the best plan, by the optimiser's figures, is not worth verifying.
 const CLEARLY_WORSE: f64 = 0.2;
 /// A plan beats the relaxation if it costs this many tolerances less.
-const BEATEN: f64 = 10.0;
+const BEATEN: f64 = 25.0;
 
 pub struct Found {
     pub best: Option<Verified>,

@@ -15,6 +15,8 @@ const MOST_IDLE: usize = 3;
 const TIGHTENING: f64 = 1.5;
 /// Few events, or decisions that are read as numbers, are polished to this share of the tolerance.
 const POLISH: (usize, f64) = (4, 1e-3);
+/// With more events than this, the ripple blurs the decisions more than polishing would move them.
+const CHATTER: usize = 100;
 /// In tolerances, how far the verified cost may be above the optimiser's within the target and outside it; how far
 /// below; and how much aiming inside the requirements may cost.
 const AGREEMENT: [f64; 4] = [3.0, 10.0, 20.0, 30.0];
@@ -101,7 +103,7 @@ impl Search<'_> {
         }
         let is_read_closely = best.schedule.events.len() <= POLISH.0
             || !problem.jumps.is_empty()
-            || problem.true_states() < problem.states();
+            || problem.true_states() < problem.states() && best.schedule.events.len() <= CHATTER;
         let polished =
             (is_read_closely || !self.meets_target(&best)).then(|| self.polish(&best, None, POLISH.1 * self.tolerance));
         polished.flatten().filter(|polished| polished.merit.beats(&best.merit, 0.0)).unwrap_or(best)

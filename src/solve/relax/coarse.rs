@@ -17,6 +17,8 @@ const REFITS: usize = 6;
 const TEMPERINGS: usize = 3;
 /// If a finer mesh changes the cost by this share, the solution exploited the old one's errors and is thrown away.
 const EXPLOITED: f64 = 0.2;
+/// An infeasible start that needs this many times the steps of a known optimum has run into a singularity.
+const LOST: usize = 2;
 
 pub struct Coarse<'a> {
     pub relaxing: Relaxing<'a>,
@@ -50,9 +52,13 @@ impl<'a> Coarse<'a> {
             if escapes && cost < 0.0 && !mesh.divided(task, 2.0).is_none_or(repeats) {
                 break;
             }
+            let is_lost = |finer: &Mesh| {
+                !now.merit.is_feasible() && known.is_some_and(|known| finer.steps() > LOST * known.trajectory.steps())
+            };
             let finer = match mesh.refit(task, &now.trajectory, ROUGHLY) {
                 _ if escapes && !ending.converged => return Self { relaxing, ending },
                 Ok(None) => return Self { relaxing, ending },
+                Ok(Some(finer)) if is_lost(&finer) => break,
                 Ok(Some(finer)) => finer,
                 Err(_) => break,
             };
