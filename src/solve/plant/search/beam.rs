@@ -34,15 +34,22 @@ pub struct Response {
 
 /// `shift`, between 0 and 1, moves the borders of the grains.
 pub fn respond(point: &Point, prices: &Prices, part: &Part, width: usize, shift: f64) -> Response {
-    match part.states.len() {
-        0 | 1 => search::<1>(point, prices, part, width, shift),
-        2 => search::<2>(point, prices, part, width, shift),
-        3 => search::<3>(point, prices, part, width, shift),
-        4 => search::<4>(point, prices, part, width, shift),
-        _ => search::<MOST_STATES>(point, prices, part, width, shift),
-    }
+    let search = match (part.states.len(), part.switches.len()) {
+        (0 | 1, 1) => search::<1, 1>,
+        (0 | 1, _) => search::<1, ANY_NUMBER>,
+        (2, 1) => search::<2, 1>,
+        (2, 2) => search::<2, 2>,
+        (2, _) => search::<2, ANY_NUMBER>,
+        (3, 3) => search::<3, 3>,
+        (3, _) => search::<3, ANY_NUMBER>,
+        (4, _) => search::<4, ANY_NUMBER>,
+        _ => search::<MOST_STATES, ANY_NUMBER>,
+    };
+    search(point, prices, part, width, shift)
 }
 
+/// The commonest numbers of switches have a search of their own, whose loops unroll. This stands for the others.
+const ANY_NUMBER: usize = 0;
 pub const MOST_STATES: usize = 6;
 
 /// One switch's rules around the window.
@@ -95,13 +102,20 @@ impl<'a> Outlook<'a> {
     }
 }
 
-fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: usize, shift: f64) -> Response {
+fn search<const D: usize, const SWITCHES: usize>(
+    point: &Point,
+    prices: &Prices,
+    part: &Part,
+    width: usize,
+    shift: f64,
+) -> Response {
     let (stages, cap) = (Stages::<D>::new(point, prices, part), point.activities.len() - 1);
     let (toll, is_capped) = (point.merit.rows[cap].multiplier, point.structure.plant.cap.is_some());
     let mut work = 6 * stages.stages.len() * D + stages.choices.len();
     let outlooks: Option<Vec<Outlook>> =
         (0..part.switches.len()).map(|at| Outlook::new(point, part, &stages, at, toll)).collect();
     let Some(outlooks) = outlooks else { return Response { digits: None, work } };
+    let outlooks = &outlooks[..if SWITCHES == ANY_NUMBER { outlooks.len().min(MOST_SWITCHES) } else { SWITCHES }];
     work += outlooks.iter().map(|outlook| outlook.least.len() / (4 * outlook.tally.counts.min(4))).sum::<usize>();
     // One switch with no state has an exact outlook, so the best plan and its own are enough.
     let width = if outlooks.len() == 1 && part.states.is_empty() && !is_capped { 2 } else { width };
@@ -128,7 +142,7 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
             .try_fold(0, |count, &digit| outlook.tally.next(count, digit as usize));
         count.is_some_and(|count| count as usize >= outlook.tally.least)
     };
-    let has_own = lanes.iter().all(|lane| lane.price.is_some()) && lanes.iter().zip(&outlooks).all(is_tallied);
+    let has_own = lanes.iter().all(|lane| lane.price.is_some()) && lanes.iter().zip(outlooks).all(is_tallied);
     let count = stages.combinations.len();
     let bits = (4 * width * count.min(4)).next_power_of_two().trailing_zeros();
     let (mut table, mut next, mut promises) =
@@ -140,11 +154,11 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
             outlooks.get(at).map_or(&[][..], |own| &own.least[(slot + 1) * own.automaton.phases() * own.tally.counts..])
         });
         let own = has_own.then(|| {
-            lanes.iter().zip(&outlooks).rev().fold(0, |own, (lane, outlook)| {
+            lanes.iter().zip(outlooks).rev().fold(0, |own, (lane, outlook)| {
                 own * outlook.automaton.values + lane.digits[part.window.start + slot] as usize
             })
         });
-        let (stamp, mut best) = (slot as u32 + 1, f64::INFINITY);
+        let (stamp, is_plain, mut best) = (slot as u32 + 1, !stage.has_rows() && !is_capped, f64::INFINITY);
         next.clear();
         next.extend(has_own.then_some(labels[0]));
         for (parent, label) in labels.iter().enumerate() {
@@ -164,6 +178,12 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                     changes += u16::from(is_change && is_capped);
                 }
                 let states: [f64; D] = std::array::from_fn(|at| drifted[at] + choice.effect[at]);
+                let is_own = parent == 0 && own == Some(combination);
+                work += 1;
+                // Without rows, what is still to be charged is never negative.
+                if is_plain && !is_own && cost + rest + dot(&stage.costate, &states) >= best + margin {
+                    continue;
+                }
                 cost += stages.charge(point, stage, combination, [&label.states, &states]);
                 let mut promise = cost + rest + dot(&stage.costate, &states) + stages.doom(stage, &states);
                 if is_capped {
@@ -181,8 +201,7 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
                     combination: combination as u16,
                     changes,
                 };
-                work += 1;
-                if parent == 0 && own == Some(combination) {
+                if is_own {
                     next[0] = child;
                     continue;
                 }

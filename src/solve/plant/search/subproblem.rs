@@ -39,6 +39,12 @@ pub struct Stage<const D: usize> {
     rows: Slots<usize>,
 }
 
+impl<const D: usize> Stage<D> {
+    pub fn has_rows(&self) -> bool {
+        !self.rows.is_empty()
+    }
+}
+
 /// One combination of the switches' values, in one slot.
 #[derive(Clone, Copy)]
 pub struct Choice<const D: usize> {
