@@ -117,8 +117,12 @@ impl Findings<'_> {
                     "loosen it or the switching rules, strengthen the equipment, or make it a cost, as in `cost 100 * max(20 - room, 0)^2`",
                 ),
             };
-            let is_balance =
-                requirement.is_equality && self.problem.path.iter().any(|path| path.span == requirement.span);
+            let is_balance = self.is_balance(requirement.span);
+            if is_balance
+                && matches!(&outcome.proof, Some(Proof::Conflict { spans, .. }) if spans.contains(&requirement.span))
+            {
+                continue;
+            }
             found.push(match is_balance && was_searched && !outcome.was_cut_short {
                 true => Diagnostic::new(Code::BalanceBroken, message)
                     .at(requirement.span, "no inputs that were found keep this balance")
@@ -195,15 +199,20 @@ impl Findings<'_> {
         found
     }
 
+    fn is_balance(&self, span: Span) -> bool {
+        self.problem.path.iter().any(|path| path.is_equality && path.span == span)
+    }
+
     fn of_proof(&self, proof: &Proof) -> Diagnostic {
         match *proof {
             Proof::Conflict { ref spans, time } => {
+                let has_balance = spans.iter().any(|&span| self.is_balance(span));
+                let code = if has_balance { Code::BalanceBroken } else { Code::RequirementBroken };
                 let (what, which) = match spans.len() {
                     1 => ("this requirement cannot be met", "it cannot hold"),
                     _ => ("these requirements conflict", "they cannot all hold"),
                 };
-                let conflict =
-                    Diagnostic::new(Code::RequirementBroken, format!("no schedule exists: it is proved that {what}"));
+                let conflict = Diagnostic::new(code, format!("no schedule exists: it is proved that {what}"));
                 let labels = ["this"].into_iter().chain(std::iter::repeat("and this"));
                 spans.iter().zip(labels).fold(conflict, |conflict, (&span, label)| conflict.at(span, label)).advise(
                     format!(
