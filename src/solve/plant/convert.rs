@@ -13,13 +13,18 @@ pub fn plan_of(grid: &Grid, plant: &Plant, values: &[f64]) -> Plan {
     };
     let schedule = Timeline::from_starts(grid.edges.iter().copied().zip(blocks().map(mode)), problem.horizon);
     let (mut initial_state, mut inputs) = (problem.initial_state.clone(), Inputs::default());
-    let is_decided =
-        |&place: &usize| place >= layout.states || problem.periodic().contains(&place) || !grid.linear.start.is_empty();
-    (0..layout.free.end).filter(is_decided).for_each(|place| initial_state[place] = values[place]);
+    decided_places(grid).for_each(|place| initial_state[place] = values[place]);
     for (&ends, block) in grid.edges.array_windows().zip(blocks()) {
         inputs.push_line(ends, [&block[layout.inputs.clone()]; 2]);
     }
     Plan { schedule, initial_state, inputs }
+}
+
+/// The entries of the initial state that a plan chooses: free values, periodic starts, and starts that those move.
+fn decided_places(grid: &Grid) -> impl Iterator<Item = usize> {
+    (0..grid.layout.free.end).filter(|&place| {
+        place >= grid.layout.states || grid.problem.periodic().contains(&place) || !grid.linear.start.is_empty()
+    })
 }
 
 /// Puts each input exactly within the range that its switches give it. Where that range is 0 alone, nothing is forgiven.
@@ -49,10 +54,7 @@ fn clamped(plant: &Plant, values: &[f64]) -> Vec<f64> {
 /// Each slot takes what the plan has in its middle. The later states and the helpers are left at a guess.
 pub fn values_of(grid: &Grid, plan: &Plan) -> Vec<f64> {
     let (layout, mut values) = (&grid.layout, grid.first_guess());
-    let is_decided = |&place: &usize| {
-        place >= layout.states || grid.problem.periodic().contains(&place) || !grid.linear.start.is_empty()
-    };
-    (0..layout.free.end).filter(is_decided).for_each(|place| values[place] = plan.initial_state[place]);
+    decided_places(grid).for_each(|place| values[place] = plan.initial_state[place]);
     for (&[from, to], block) in grid.edges.array_windows().zip(values.chunks_exact_mut(layout.width)) {
         let middle = 0.5 * (from + to);
         plan.inputs.write(middle, middle, &mut block[layout.inputs.clone()]);
