@@ -41,6 +41,9 @@ impl Stepper {
         times: &[f64],
         states: &mut [f64],
     ) {
+        if integrator != Integrator::Implicit && dynamics.sweep_state(mode, integrator, times, states) {
+            return;
+        }
         let blend = &Blend::pure(mode, times[0], times[times.len() - 1]);
         let field = Field { dynamics, integrator, blend, states: self.states, compiles_costates: true };
         self.scheme(integrator).sweep_state(field, times, states);

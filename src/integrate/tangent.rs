@@ -49,14 +49,4 @@ impl Tangent {
         (0..if is_own { terms.len() } else { 1 })
             .map(move |term| if is_own { (term, terms[term].1, self.term(term).1) } else { (0, 1.0, self.mean().1) })
     }
-
-    /// Adds `factor` times the gradient in the state of `weights . (f, L)`.
-    #[inline(always)]
-    pub fn add_pullback(&self, field: Field, factor: f64, weights: &[f64], out: &mut [f64]) {
-        for (&(row, column), slope) in field.dynamics.jacobian_entries(Sparse::Rates).iter().zip(self.mean().1) {
-            if (column as usize) < field.states {
-                out[column as usize] += factor * weights[row as usize] * slope;
-            }
-        }
-    }
 }

@@ -1,8 +1,12 @@
 //! Mehrotra's predictor-corrector method for a [`Quadratic`]. A constraint's row is elastic, so a step always exists.
 
-use super::quadratic::{Block, Elastic, Quadratic};
+use fearless_simd::{Level, dispatch, prelude::*};
+
+use super::pairs::{Pair, Pairs};
+use super::quadratic::{Block, Elastic, Quadratic, Row};
 use super::riccati::Riccati;
-use crate::system::numeric::{add_scaled, dot};
+use crate::system::lanes::{Aligned, dot_registers, registers};
+use crate::system::numeric::{LANES, add_scaled, dot};
 
 const ITERATIONS: usize = 40;
 /// Damping that is always there, over the cost's scale. It bounds the step along a direction that changes nothing.
@@ -21,6 +25,15 @@ const LOOSE_RESIDUAL: [f64; 2] = [0.03, 1e-4];
 /// The shift falls by the first factor from one factorisation to the next. While that fails it rises by as much, or by
 /// the second if the last one needed a shift too, and so shows about how much is needed.
 const SHIFTING: [f64; 2] = [30.0, 6.0];
+/// An iteration is jammed if so many steps leave this share of its first residual.
+const JAM: (usize, f64) = (6, 0.1);
+/// A wide start's gap is this share of the penalty on the broken rows.
+const WIDE_START: f64 = 0.3;
+/// An elastic row's weight, over the cost's scale: in the iteration, where more would drown the Hessian in rounding
+/// errors, and in the feedback.
+const MOST_WEIGHT: [f64; 2] = [1e9, 3.0];
+/// The further shifts that are tried for the feedback, over each unknown's share of the cost's scale.
+const GENTLE_SHIFTS: [f64; 3] = [0.0, 0.1, 3.0];
 
 /// All in units of cost.
 #[derive(Clone, Copy)]
@@ -45,72 +58,60 @@ impl Terms {
     }
 }
 
-/// One row's slack and multiplier, and if it is elastic its excess; or the changes in them.
-#[derive(Clone, Copy, Default)]
-struct Pair {
-    slack: f64,
-    multiplier: f64,
-    excess: f64,
-}
-
 /// The solution of a quadratic program, with the room to find it.
 #[derive(Default)]
 pub struct Solution {
-    pub change: Vec<f64>,
+    pub change: Aligned,
     pub was_convexified: bool,
     /// Solved to the tolerance, and not merely to a share of its own gain.
     pub is_accurate: bool,
+    /// Some row could not be met, so the multipliers show the penalty and not the problem.
+    pub is_saturated: bool,
     riccati: Riccati,
-    pairs: Vec<Pair>,
-    moves: Vec<Pair>,
-    weights: Vec<f64>,
-    /// Each row's value at `change`.
-    values: Vec<f64>,
-    slope: Vec<f64>,
+    /// The factors that give the feedback, if `is_gentle`.
+    gentle: Riccati,
+    is_gentle: bool,
+    pairs: Pairs,
+    weights: Aligned,
+    /// By how much each row is broken at the start.
+    breaches: Aligned,
+    /// Room for a number for each row. After a direction has been found, how each row's value changes along it.
+    along: Aligned,
+    slope: Aligned,
     /// At each block's states, the slope of the cost-to-go.
-    to_go: Vec<f64>,
-    direction: Vec<f64>,
+    to_go: Aligned,
+    direction: Aligned,
     /// What the last factorisation added to the diagonal.
     shift: f64,
     had_active_rows: bool,
 }
 
+/// How an iteration ended.
+#[derive(PartialEq)]
+enum End {
+    Solved,
+    Failed,
+    /// The rows are broken by too much for its start.
+    Jammed,
+}
+
 impl Solution {
     pub fn forget(&mut self) {
-        (self.shift, self.had_active_rows) = (0.0, false);
-    }
-
-    /// The cost's slope and curvature in each control, added up.
-    pub fn cost_scale(&mut self, quadratic: &Quadratic) -> f64 {
-        quadratic.gradient.clone_into(&mut self.slope);
-        let mut scale = 0.0;
-        for block in quadratic.blocks.iter().rev() {
-            let (own, later) = self.slope[block.first..].split_at_mut(block.width);
-            quadratic.map_of(block).zip(&*later).for_each(|(map, &factor)| add_scaled(own, factor, map));
-            let curvature = |control: usize| quadratic.hessians[block.square + control * (block.width + 1)].abs();
-            scale += (block.states..block.width).map(|control| own[control].abs() + curvature(control)).sum::<f64>();
-        }
-        scale
+        (self.shift, self.had_active_rows, self.is_saturated) = (0.0, false, false);
     }
 
     /// False if the numbers are not finite.
     pub fn solve(&mut self, quadratic: &Quadratic, terms: Terms) -> bool {
-        let (unknowns, rows) = (quadratic.gradient.len(), quadratic.rows.len());
-        for (vector, length) in [
-            (&mut self.change, unknowns),
-            (&mut self.direction, unknowns),
-            (&mut self.to_go, unknowns),
-            (&mut self.slope, unknowns),
-            (&mut self.weights, rows),
-        ] {
-            vector.clear();
-            vector.resize(length, 0.0);
+        let rows = quadratic.rows.len() + quadratic.bounds.len();
+        for vector in [&mut self.change, &mut self.direction, &mut self.to_go, &mut self.slope] {
+            vector.zero(quadratic.gradient.len());
         }
-        self.values.clear();
-        self.values.extend(quadratic.rows.iter().map(|row| row.value));
-        self.pairs.clear();
-        (self.was_convexified, self.is_accurate) = (false, true);
-        let floor = LEAST_DAMPING * terms.scale / unknowns.max(1) as f64;
+        for vector in [&mut self.weights, &mut self.along, &mut self.breaches] {
+            vector.zero(rows.next_multiple_of(LANES));
+        }
+        (self.was_convexified, self.is_accurate, self.is_gentle) = (false, true, false);
+        let was_saturated = std::mem::take(&mut self.is_saturated);
+        let floor = LEAST_DAMPING * terms.scale / quadratic.unknowns() as f64;
         let terms = Terms { damping: terms.damping + floor, ..terms };
         if rows == 0 {
             let is_factored = self.factor(quadratic, terms);
@@ -120,109 +121,129 @@ impl Solution {
         if !self.had_active_rows && self.riccati.factor(quadratic, terms.damping, &[]) && self.solve_freely(quadratic) {
             return true;
         }
-        let barrier = terms.expected.max(terms.tolerance).min(terms.scale) / rows as f64;
-        let least_slack = 0.2 * (barrier * rows as f64 / terms.scale).sqrt();
-        self.pairs.extend(quadratic.rows.iter().map(|row| {
-            let slack = (-row.value).max(least_slack).max(if row.elastic.is_some() { row.value.min(1.0) } else { 0.0 });
-            let multiplier = (barrier / slack).min(0.5 * terms.penalty);
-            Pair { slack, multiplier, excess: row.elastic.map_or(0.0, |_| barrier / (terms.penalty - multiplier)) }
-        }));
-        self.moves.resize(rows, Pair::default());
-        let solved = self.iterate(quadratic, terms);
-        self.had_active_rows = self.pairs.iter().any(|pair| pair.slack < ACTIVE);
-        solved
+        self.breaches.iter_mut().zip(quadratic.all_rows()).for_each(|(breach, row)| *breach = row.value.max(0.0));
+        let mut end = End::Jammed;
+        for is_wide in [false, true].into_iter().skip(usize::from(was_saturated && !quadratic.is_local)) {
+            if end == End::Jammed {
+                self.start(quadratic, terms, is_wide);
+                end = dispatch!(Level::new(), simd => self.iterate(simd, quadratic, terms, is_wide));
+            }
+        }
+        self.had_active_rows = (0..rows).any(|row| self.pairs.get(row).slack < ACTIVE);
+        self.is_saturated = self.mended(quadratic).1 > 0.5 * terms.penalty;
+        self.is_gentle = end == End::Solved && self.soften_feedback(quadratic, terms);
+        end == End::Solved
+    }
+
+    /// With the rows' full weights, the last controls before an equality would undo at any price what the model missed on
+    /// the way there. The next step does that for less. False if the feedback stays as it is.
+    fn soften_feedback(&mut self, quadratic: &Quadratic, terms: Terms) -> bool {
+        let is_equality = |row: &Row| row.elastic.is_some_and(|row| row.is_mirror);
+        if quadratic.is_local || quadratic.blocks.len() == 1 || !quadratic.rows.iter().any(is_equality) {
+            return false;
+        }
+        for (weight, _) in self.weights.iter_mut().zip(&quadratic.rows).filter(|(_, row)| row.elastic.is_some()) {
+            *weight = weight.min(MOST_WEIGHT[1] * terms.scale);
+        }
+        let shifts = GENTLE_SHIFTS.map(|shift| self.shift + shift * terms.scale / quadratic.unknowns() as f64);
+        shifts.into_iter().any(|shift| self.gentle.factor(quadratic, terms.damping + shift, &self.weights))
+    }
+
+    /// The multipliers start about as large as the expected gain asks. In a wide start they are as large as the penalty
+    /// on the broken rows asks, and those rows have their excess at once.
+    fn start(&mut self, quadratic: &Quadratic, terms: Terms, is_wide: bool) {
+        let rows = (quadratic.rows.len() + quadratic.bounds.len()) as f64;
+        let expected = terms.expected.max(terms.tolerance).min(terms.scale);
+        let least_slack = 0.2 * (expected / terms.scale).sqrt();
+        let at_stake = if is_wide { WIDE_START * terms.penalty * self.breaches.iter().sum::<f64>() } else { 0.0 };
+        let barrier = expected.max(at_stake) / rows;
+        let pair = |Row { value, elastic }: Row| {
+            let (slack, room) = ((-value).max(least_slack), barrier / terms.penalty);
+            match elastic {
+                None => Pair { value, slack, multiplier: barrier / slack, excess: 0.0 },
+                Some(_) if is_wide => {
+                    // Both products are the barrier, and the excess less the slack is the value.
+                    let small = room + 2.0 * room * room / (value.hypot(2.0 * room) + value.abs());
+                    let (slack, excess) = (small + (-value).max(0.0), small + value.max(0.0));
+                    Pair { value, slack, multiplier: (barrier / slack).min(0.99 * terms.penalty), excess }
+                }
+                Some(_) => {
+                    let slack = slack.max(value.min(1.0));
+                    let multiplier = (barrier / slack).min(0.5 * terms.penalty);
+                    Pair { value, slack, multiplier, excess: barrier / (terms.penalty - multiplier) }
+                }
+            }
+        };
+        self.pairs.start(terms.penalty, quadratic.all_rows().map(pair));
+        self.change.fill(0.0);
     }
 
     /// Newton's step on the current factors, if it is finite and keeps every row.
     fn solve_freely(&mut self, quadratic: &Quadratic) -> bool {
         self.to_go.copy_from_slice(&quadratic.gradient);
         self.riccati.solve(quadratic, &mut self.to_go, &mut self.direction);
-        let value =
-            |place: usize| quadratic.rows[place].value + quadratic.along_row(&quadratic.rows[place], &self.direction);
-        if !(0..self.values.len()).all(|place| value(place) <= 0.0)
-            || !self.direction.iter().all(|value| value.is_finite())
-        {
+        dispatch!(Level::new(), simd => quadratic.along_rows(simd, &self.direction, &mut self.along));
+        let values = || quadratic.all_rows().zip(&*self.along).map(|(row, change)| row.value + change);
+        if !values().all(|value| value <= 0.0) || !self.direction.iter().all(|value| value.is_finite()) {
             return false;
         }
-        self.values.iter_mut().enumerate().for_each(|(place, slot)| *slot = value(place));
+        self.pairs.start(0.0, values().map(|value| Pair { value, ..Pair::default() }));
         self.change.copy_from_slice(&self.direction);
-        self.pairs.resize(self.values.len(), Pair::default());
         true
     }
 
-    fn iterate(&mut self, quadratic: &Quadratic, terms: Terms) -> bool {
-        let products = (quadratic.rows.len() + quadratic.elastic_rows) as f64;
-        let gap_after = |pairs: &[Pair], moves: &[Pair], share: f64| -> f64 {
-            let product = |(pair, change): (&Pair, &Pair)| {
-                let multiplier = pair.multiplier + share * change.multiplier;
-                (pair.slack + share * change.slack) * multiplier
-                    + (pair.excess + share * change.excess) * (terms.penalty - multiplier)
-            };
-            pairs.iter().zip(moves).map(product).sum()
-        };
-        let mut residual = 1.0;
-        for _ in 0..ITERATIONS {
-            quadratic.slope_at(&self.change, &mut self.slope);
-            let gap = gap_after(&self.pairs, &self.pairs, 0.0);
-            let mending: f64 =
-                quadratic.rows.iter().zip(&self.pairs).map(|(row, pair)| row.value.max(0.0) * pair.multiplier).sum();
-            let gain = mending - 0.5 * (dot(&self.slope, &self.change) + dot(&quadratic.gradient, &self.change));
-            self.is_accurate = gap <= ACCURATE_GAP * terms.tolerance && residual <= ACCURATE_RESIDUAL[0];
-            let elastic = usize::from(quadratic.elastic_rows > 0);
-            if self.is_accurate && residual <= ACCURATE_RESIDUAL[elastic]
+    #[inline(always)]
+    fn iterate<S: Simd>(&mut self, simd: S, quadratic: &Quadratic, terms: Terms, is_wide: bool) -> End {
+        let products = (quadratic.rows.len() + quadratic.bounds.len() + quadratic.elastic_rows) as f64;
+        let (mut residual, elastic) = (1.0, usize::from(quadratic.elastic_rows > 0));
+        let failure = |residual: f64| if residual < 1.0 { End::Solved } else { End::Failed };
+        for iteration in 0..ITERATIONS {
+            let gap = self.pairs.gap(simd, 0.0);
+            let gain = self.pairs.priced(simd, &self.breaches) - self.cost_change_with(simd, quadratic);
+            let is_close = gap <= ACCURATE_GAP * terms.tolerance;
+            self.is_accurate = is_close && residual <= ACCURATE_RESIDUAL[0];
+            if is_close && residual <= ACCURATE_RESIDUAL[elastic]
                 || gap <= terms.looseness * gain && residual <= LOOSE_RESIDUAL[elastic]
             {
                 break;
             }
+            if !is_wide && !quadratic.is_local && elastic > 0 && iteration == JAM.0 && residual > JAM.1 {
+                return End::Jammed;
+            }
+            self.pairs.weigh(simd, MOST_WEIGHT[0] * terms.scale, &mut self.weights);
+            if !self.factor(quadratic, terms) {
+                return failure(residual);
+            }
             for block in &quadratic.blocks {
                 add_scaled(&mut self.slope[block.controls()], terms.damping, &self.change[block.controls()]);
             }
-            for (weight, pair) in self.weights.iter_mut().zip(&self.pairs) {
-                *weight = pair.multiplier
-                    / (pair.slack
-                        + if pair.excess > 0.0 {
-                            pair.excess * pair.multiplier / (terms.penalty - pair.multiplier)
-                        } else {
-                            0.0
-                        });
+            // The predictor, and then the corrector.
+            let (mut target, mut correction, mut share) = (0.0, 0.0, 0.0);
+            for is_last in [false, true] {
+                share = self.direct(simd, quadratic, target, correction);
+                if !is_last {
+                    let least = if self.shift > 0.0 { 0.05 } else { 1e-4 };
+                    let centring = (self.pairs.gap(simd, share.min(1.0)) / gap).powi(3).clamp(least, 1.0);
+                    target = (centring * gap).max(0.05 * terms.tolerance) / products;
+                    correction = f64::from(share >= 0.1);
+                }
             }
-            if !self.factor(quadratic, terms) {
-                return residual < 1.0;
-            }
-            self.moves.fill(Pair::default());
-            let share = self.direct(quadratic, terms.penalty, 0.0).min(1.0);
-            let centring = (gap_after(&self.pairs, &self.moves, share) / gap)
-                .powi(3)
-                .clamp(if self.shift > 0.0 { 0.05 } else { 1e-4 }, 1.0);
-            if share < 0.1 {
-                self.moves.fill(Pair::default());
-            }
-            let share = (TO_BOUNDARY
-                * self.direct(quadratic, terms.penalty, (centring * gap).max(0.05 * terms.tolerance) / products))
-            .min(1.0);
-            if !(share > 0.0 && self.direction.iter().all(|value| value.is_finite())) {
-                return residual < 1.0;
+            let share = (TO_BOUNDARY * share).min(1.0);
+            let size = dot_registers(simd, registers(&self.direction), registers(&self.direction));
+            if !(share > 0.0 && size.is_finite()) {
+                return failure(residual);
             }
             add_scaled(&mut self.change, share, &self.direction);
-            for ((pair, change), (value, row)) in
-                self.pairs.iter_mut().zip(&self.moves).zip(self.values.iter_mut().zip(&quadratic.rows))
-            {
-                *pair = Pair {
-                    slack: pair.slack + share * change.slack,
-                    multiplier: pair.multiplier + share * change.multiplier,
-                    excess: pair.excess + share * change.excess,
-                };
-                *value += share * quadratic.along_row(row, &self.direction);
-            }
+            self.pairs.advance(simd, share, &self.along);
             residual *= 1.0 - share;
         }
-        true
+        End::Solved
     }
 
     /// Where the model curves downward, shifts the diagonal until it does not. The shift changes the direction only,
     /// so the iteration still ends at a solution of the model itself.
     fn factor(&mut self, quadratic: &Quadratic, terms: Terms) -> bool {
-        let least = LEAST_SHIFT * terms.scale / quadratic.gradient.len() as f64;
+        let least = LEAST_SHIFT * terms.scale / quadratic.unknowns() as f64;
         let [fast, slow] = SHIFTING;
         let mut shift = if self.shift > fast * least { self.shift / fast } else { 0.0 };
         for attempt in 0..40 {
@@ -236,41 +257,27 @@ impl Solution {
         false
     }
 
-    /// Finds the Newton direction toward complementarity `target`, corrected by the products in `moves`. Returns the
-    /// share of it at which something reaches 0.
-    fn direct(&mut self, quadratic: &Quadratic, penalty: f64, target: f64) -> f64 {
+    /// Finds Newton's direction, as [`Pairs::aim`] describes it. Returns the share of it at which something reaches 0.
+    #[inline(always)]
+    fn direct<S: Simd>(&mut self, simd: S, quadratic: &Quadratic, target: f64, correction: f64) -> f64 {
         self.to_go.copy_from_slice(&self.slope);
-        for (place, row) in quadratic.rows.iter().enumerate() {
-            let (pair, change) = (self.pairs[place], &mut self.moves[place]);
-            let slack = (target - change.slack * change.multiplier) / pair.multiplier - pair.slack;
-            let excess = row.elastic.map_or(0.0, |_| {
-                (target + change.excess * change.multiplier) / (penalty - pair.multiplier) - pair.excess
-            });
-            let multiplier = self.weights[place] * (slack - excess - (pair.excess - self.values[place] - pair.slack));
-            *change = Pair { slack, multiplier, excess };
-            quadratic.add_row(&mut self.to_go, pair.multiplier + multiplier, row);
-        }
+        self.pairs.aim(simd, target, correction, &mut self.along);
+        quadratic.add_all_rows(simd, &mut self.to_go, &self.along);
         self.riccati.solve(quadratic, &mut self.to_go, &mut self.direction);
-        // Unlike `f64::max`, this adds one instruction to the chain from row to row.
-        let (mut fastest, larger) = (0.0, |kept: f64, other: f64| if other > kept { other } else { kept });
-        for (place, row) in quadratic.rows.iter().enumerate() {
-            let (pair, change) = (self.pairs[place], &mut self.moves[place]);
-            change.multiplier += self.weights[place] * quadratic.along_row(row, &self.direction);
-            let relative = change.multiplier / pair.multiplier;
-            change.slack -= pair.slack * relative;
-            fastest = larger(larger(fastest, -relative), -change.slack / pair.slack);
-            if row.elastic.is_some() {
-                let relative = change.multiplier / (penalty - pair.multiplier);
-                change.excess += pair.excess * relative;
-                fastest = larger(larger(fastest, relative), -change.excess / pair.excess);
-            }
-        }
-        1.0 / fastest
+        quadratic.along_rows(simd, &self.direction, &mut self.along);
+        self.pairs.complete(simd, &self.along)
     }
 
     pub fn cost_change(&mut self, quadratic: &Quadratic) -> f64 {
-        quadratic.slope_at(&self.change, &mut self.slope);
-        0.5 * (dot(&self.slope, &self.change) + dot(&quadratic.gradient, &self.change))
+        dispatch!(Level::new(), simd => self.cost_change_with(simd, quadratic))
+    }
+
+    /// It leaves the cost's gradient in `slope`.
+    #[inline(always)]
+    fn cost_change_with<S: Simd>(&mut self, simd: S, quadratic: &Quadratic) -> f64 {
+        quadratic.slope_at(simd, &self.change, &mut self.slope);
+        let [change, first, last] = [&self.change, &quadratic.gradient, &self.slope].map(|numbers| registers(numbers));
+        0.5 * (dot_registers(simd, first, change) + dot_registers(simd, last, change))
     }
 
     pub fn square_length(&self, quadratic: &Quadratic) -> f64 {
@@ -284,7 +291,7 @@ impl Solution {
             let Some(Elastic { constraint, is_mirror }) = row.elastic else { continue };
             totals.resize(totals.len().max(constraint as usize + 1), [0.0; 3]);
             let [before, after, price] = &mut totals[constraint as usize];
-            let (was, is) = (row.value.max(0.0), self.values[place].max(0.0));
+            let (was, is) = (row.value.max(0.0), self.pairs.get(place).value.max(0.0));
             let own = if is_mirror { 0.0 } else { self.multiplier(quadratic, place).abs() };
             (*before, *after, *price) = match quadratic.counts_worst {
                 true => (before.max(was), after.max(is), *price + own),
@@ -298,14 +305,15 @@ impl Solution {
     pub fn multiplier(&self, quadratic: &Quadratic, row: usize) -> f64 {
         let has_mirror =
             quadratic.rows.get(row + 1).is_some_and(|next| next.elastic.is_some_and(|next| next.is_mirror));
-        self.pairs[row].multiplier - if has_mirror { self.pairs[row + 1].multiplier } else { 0.0 }
+        let mirrored = if has_mirror { self.pairs.get(row + 1).multiplier } else { 0.0 };
+        self.pairs.get(row).multiplier - mirrored
     }
 
     /// Writes the costate at the start of a block.
     pub fn costate(&self, block: &Block, out: &mut [f64]) {
+        let (to_go, direction) = (&self.to_go[block.unknowns()], &self.direction[block.unknowns()]);
         for (state, out) in out.iter_mut().enumerate() {
-            *out = self.to_go[block.first + state]
-                + self.riccati.curvature(block, state, &self.direction[block.unknowns()]);
+            *out = to_go[state] + self.riccati.curvature(block, state, direction);
         }
     }
 
@@ -313,7 +321,7 @@ impl Solution {
     pub fn controls(&self, block: &Block, share: f64, unknowns: &mut [f64]) {
         let planned = &self.change[block.unknowns()];
         add_scaled(&mut unknowns[..block.states], -share, planned);
-        self.riccati.feedback(block, unknowns);
+        if self.is_gentle { &self.gentle } else { &self.riccati }.feedback(block, unknowns);
         add_scaled(unknowns, share, planned);
     }
 }

@@ -5,6 +5,7 @@
 //! keeps an unstable system finite.
 
 mod interior;
+mod pairs;
 mod quadratic;
 mod riccati;
 mod sqp;

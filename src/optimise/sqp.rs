@@ -12,7 +12,7 @@ const LEAST_WEIGHT: f64 = 1e-3;
 /// The cost's scale is taken as at least this many tolerances, and the tolerance as at least the second share of it.
 const SCALE_BOUNDS: [f64; 2] = [1e3, 1e-22];
 /// The scale counts the multipliers, and the penalty that bounds them is a multiple of it. So that the two cannot drive
-/// each other up, it grows by at most these factors: while a multiplier is at that bound, and while a constraint is broken.
+/// each other up, it grows by at most these factors: after a multiplier was at that bound, and while a constraint is broken.
 const SCALE_GROWTH: [f64; 2] = [1.5, 4.0];
 /// The weight on violation halves in each iteration, and stays within this many times what is needed.
 const SPARE_WEIGHT: f64 = 30.0;
@@ -27,6 +27,9 @@ const BACKTRACKING: [f64; 2] = [0.35, 0.01];
 const LONG_STEP: [f64; 2] = [2.0, 0.3];
 /// One that does not is cut to that length at once, but to no less than this share.
 const SHORTEST_CUT: f64 = 1e-6;
+/// Near a curved constraint a good step can raise the merit function, by a breach that the next step mends (the Maratos
+/// effect). From the best point so far, one may lose so many times its promise and break a constraint by this share.
+const RISE: [f64; 2] = [3.0, 0.05];
 /// The iteration ends after so many steps on end that fail, or that gain next to nothing.
 const MOST_FAILURES: usize = 4;
 const MOST_SLOW_STEPS: usize = 6;
@@ -36,8 +39,10 @@ const SLOW_MENDING: f64 = 0.98;
 const EASING: [(f64, f64); 2] = [(0.7, 0.15), (0.25, 0.6)];
 /// A step that is damped, cut or convexified may leave this many times its promise still to gain.
 const UNDERSTATEMENT: f64 = 10.0;
+/// Damping of this share of the cost's scale hides a flat valley, however well the step keeps its promise.
+const HOLDING: f64 = 0.1;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Merit {
     /// Infinite if the program cannot be evaluated.
     pub cost: f64,
@@ -147,8 +152,6 @@ struct Move {
     share: f64,
     /// It promises no more than the tolerance, and mends nothing.
     is_small: bool,
-    /// The largest price on a constraint.
-    multiplier: f64,
 }
 
 #[derive(Default)]
@@ -157,6 +160,8 @@ pub struct Sqp {
     solution: Solution,
     /// The merit function's weight on violation.
     weight: f64,
+    /// Of the best point so far.
+    best: Merit,
 }
 
 impl Sqp {
@@ -177,6 +182,7 @@ impl Sqp {
         let mut ending = Ending::default();
         let (mut damping, mut penalty, mut expected) = (0.0, PENALTY, goal.expected);
         let (mut failures, mut slow_steps, mut last_scale, mut most_scale) = (0, 0, 0.0, f64::INFINITY);
+        self.best = Merit::BLOWN;
         self.solution.forget();
         self.weight = 0.0;
         while ending.iterations < goal.iterations && !program.is_abandoned() && program.merit().cost.is_finite() {
@@ -199,7 +205,7 @@ impl Sqp {
             let step = self.search_line(program, terms);
             program.conclude(&self.quadratic, &self.solution, step.gained > 0.0);
             let (after, size) = (program.merit(), step.promised.abs().max(tolerance));
-            let is_saturated = step.multiplier > 0.5 * terms.penalty;
+            let is_saturated = self.solution.is_saturated;
             most_scale = match (is_saturated, after.is_feasible()) {
                 (true, _) => SCALE_GROWTH[0] * scale,
                 (false, false) => SCALE_GROWTH[1] * scale,
@@ -209,6 +215,7 @@ impl Sqp {
             // Damping that would cost about the promised gain over this step halves the next one.
             let halving = size / self.solution.square_length(&self.quadratic).max(f64::MIN_POSITIVE);
             let was_damped = damping > (0.5 * halving).min(scale);
+            let was_held = !self.quadratic.is_local && damping > HOLDING * scale;
             damping = step.next_damping(damping, halving);
 
             failures = if step.gained > 0.0 { 0 } else { failures + 1 };
@@ -219,9 +226,11 @@ impl Sqp {
             };
             slow_steps = if is_slow { slow_steps + 1 } else { 0 };
             let is_exact = step.share == 1.0
+                && !was_held
                 && damping < 0.1 * halving
                 && (step.gained - step.promised).abs() < 0.3 * tolerance
                 && self.solution.is_accurate
+                && (before.is_feasible() || damping < 0.1 * halving * tolerance / size)
                 && (tolerance <= goal.tolerance || after.cost.abs() > SUFFICIENT * before.cost.abs());
             let is_done =
                 step.is_small && step.promised > -10.0 * tolerance && !was_damped || is_exact && after.is_feasible();
@@ -250,7 +259,7 @@ impl Sqp {
     fn linearise(&mut self, program: &mut impl Program) -> f64 {
         self.quadratic.clear();
         program.linearise(&mut self.quadratic);
-        self.solution.cost_scale(&self.quadratic)
+        self.quadratic.cost_scale()
     }
 
     /// Sets the merit function's weight so that the step descends, and backtracks along it.
@@ -259,13 +268,19 @@ impl Sqp {
         let (change, (mended, multiplier)) =
             (self.solution.cost_change(&self.quadratic), self.solution.mended(&self.quadratic));
         let needed = if mended > SUFFICIENT * before.violation { 2.0 * change / mended } else { 0.0 };
-        let least = (1.5 * multiplier).max(needed.min(PENALTY * terms.penalty)).max(LEAST_WEIGHT * terms.scale);
+        // Where constraints repeat each other their multipliers are arbitrary, and a weight to match would stifle each step.
+        let price =
+            if multiplier > 0.9 * terms.penalty { 1.5 * multiplier } else { (1.5 * multiplier).min(terms.scale) };
+        let least = price.max(needed.min(PENALTY * terms.penalty)).max(LEAST_WEIGHT * terms.scale);
         self.weight = least.max((0.5 * self.weight).min(SPARE_WEIGHT * least));
         let value = |merit: Merit| merit.cost + self.weight * merit.violation;
         let promised = self.weight * mended - change;
         let is_mending = !before.is_feasible() && mended > 0.01 * before.violation;
         let is_small = promised <= terms.tolerance && !is_mending;
         let (mut share, mut least) = (1.0, BACKTRACKING[1]);
+        let is_best = value(before) < value(self.best) || !self.best.cost.is_finite();
+        self.best = if is_best { before } else { self.best };
+        let may_rise = is_best && !is_small && !self.quadratic.is_local && !self.solution.is_saturated;
         while promised > 0.0 && share > least {
             let trial = program.attempt(&self.quadratic, &self.solution, share);
             let gained = value(before) - value(trial);
@@ -277,11 +292,15 @@ impl Sqp {
                 continue;
             }
             if gained > SUFFICIENT * share * promised && !spoils && !is_lucky {
-                return Move { promised, gained, share, is_small, multiplier };
+                return Move { promised, gained, share, is_small };
+            }
+            let is_curved = trial.cost - multiplier * trial.violation < before.cost + change && trial.worst < RISE[1];
+            if may_rise && share == 1.0 && is_curved && !is_lucky && -gained < RISE[0] * promised {
+                return Move { promised, gained: 0.5 * promised, share, is_small };
             }
             share *= if is_small { 0.0 } else { BACKTRACKING[0] };
         }
-        Move { promised, gained: f64::NEG_INFINITY, share, is_small, multiplier }
+        Move { promised, gained: f64::NEG_INFINITY, share, is_small }
     }
 }
 

@@ -4,6 +4,7 @@
 mod check;
 mod dynamics;
 mod integrator;
+pub mod lanes;
 pub mod linear;
 mod mode;
 mod modes;

@@ -2,6 +2,8 @@
 
 /// The numbers in one vector register, as `f64x8` holds them.
 pub const LANES: usize = 8;
+/// Added to a number below 2^51, this leaves the nearest whole number in its last bits.
+pub const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 
 #[inline(always)]
 pub fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
@@ -36,4 +38,17 @@ pub fn locate(points: &[f64], value: f64) -> (usize, f64) {
 pub fn interpolate(from: &[f64], to: &[f64], value: f64) -> f64 {
     let (piece, place) = locate(from, value);
     between(to[piece], to[piece + 1], place)
+}
+
+/// Copies a row that is most often too short to be worth a call.
+#[inline(always)]
+pub fn copy_short<T: Copy>(to: &mut [T], from: &[T]) {
+    match (to, from) {
+        ([], []) => {}
+        ([a], &[x]) => *a = x,
+        ([a, b], &[x, y]) => (*a, *b) = (x, y),
+        ([a, b, c], &[x, y, z]) => (*a, *b, *c) = (x, y, z),
+        ([a, b, c, d], &[x, y, z, w]) => (*a, *b, *c, *d) = (x, y, z, w),
+        (to, from) => to.copy_from_slice(from),
+    }
 }

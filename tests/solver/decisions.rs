@@ -76,10 +76,29 @@ fn the_cost_is_that_of_the_inputs_as_they_are_written() {
     assert!(solution.cost() > -1.6 && solution.cost() < -1.6 * (1.0 - GAP), "{}", solution.cost());
 }
 
+fn engine(horizon: f64, fullest: f64) -> String {
+    format!(
+        "state level = 1\nswitch on in {{0, 1}}\ninput power in [0.5 * on, 3 * on]\nlevel' = power - 0.4\n\
+         require 0 <= level <= {fullest}\nfinal require level >= 1\ncost on + power^2\nhorizon {horizon}\n"
+    )
+}
+
+#[test]
+fn a_price_on_switching_leaves_the_fewest_runs_that_keep_an_input_at_its_best() {
+    let mut cases = Cases::default();
+    // At its best power of 1 the engine costs 0.8 for each unit of time. Three switches make two runs, with room for that.
+    for (horizon, fullest, price) in [9.0, 10.0, 12.0].into_iter().flat_map(|horizon| {
+        [(1.8, 0.01), (2.0, 0.03), (2.3, 0.01), (2.3, 0.03)].map(|(fullest, price)| (horizon, fullest, price))
+    }) {
+        let text = format!("{}switch_cost {price}\n", engine(horizon, fullest));
+        let name = format!("horizon {horizon}, up to {fullest}, price {price}");
+        cases.check(&name, &text, || no_worse(solve(&text)?.cost(), 0.8 * horizon + 3.0 * price, GAP));
+    }
+}
+
 #[test]
 fn every_rule_is_kept_beside_an_input() {
-    let engine = "state level = 1\nswitch on in {0, 1}\ninput power in [0.5 * on, 3 * on]\nlevel' = power - 0.4\n\
-                  require 0 <= level <= 2\nfinal require level >= 1\ncost on + power^2\nhorizon 10\n";
+    let engine = engine(10.0, 2.0);
     let mut cases = Cases::default();
     // The engine is best at a power of 1, where 4 units cost 8. No rule here but the last two stands in the way of that.
     for (rule, best) in [

@@ -41,7 +41,7 @@ fn a_linear_system_is_held_for_twenty_time_constants_in_any_units() {
 fn holding_a_plant_that_has_settled_for_longer_costs_next_to_nothing() {
     let mut cases = Cases::default();
     for (name, plant, short, long) in
-        [("reactor", REACTOR, 2.0, 6.0), ("cart", CART, 3.0, 4.0), ("magnet", MAGNET, 0.1, 0.4)]
+        [("reactor", REACTOR, 2.0, 8.0), ("cart", CART, 3.0, 4.0), ("magnet", MAGNET, 0.1, 0.4)]
     {
         let cost = |horizon: f64| solved_cost(&format!("{plant}horizon {horizon}"));
         // The cart is still creeping home at 3, which adds 0.16%.

@@ -74,7 +74,7 @@ impl Scheme for Explicit {
         with_states!(
             if unrolled_derivative::applies(field, sensitivity) { field.states } else { 0 },
             N => unrolled_derivative::carry::<N>(level, field, step, self.dense(field, true), sensitivity),
-            _ => dispatch!(level, _ => self.derivative.carry(field, step, sensitivity))
+            _ => dispatch!(level, simd => self.derivative.carry(simd, field, step, sensitivity))
         );
     }
 }

@@ -1,8 +1,9 @@
 //! Steps forward for the state, and their exact adjoint backward for the costate, for any number of states.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
 
 use crate::integrate::blend::Field;
+use crate::system::lanes::load;
 use crate::system::numeric::LANES;
 use crate::system::{At, STAGES};
 
@@ -103,9 +104,4 @@ impl Sweeps {
             std::mem::swap(&mut later, &mut earlier);
         }
     }
-}
-
-#[inline(always)]
-fn load<S: Simd>(simd: S, numbers: &[f64; LANES]) -> f64x8<S> {
-    f64x8::from_slice(simd, numbers)
 }

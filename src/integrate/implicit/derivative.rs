@@ -1,12 +1,16 @@
 //! The adjoint and the first and second derivatives of one implicit step, by the implicit function theorem.
 
+use fearless_simd::prelude::*;
+
 use super::factors::Factors;
 use super::matrix::Matrix;
+use super::sample::Sample;
 use super::stages::Stages;
 use super::tableau::STAGES;
 use crate::integrate::blend::Field;
 use crate::integrate::sensitivity::Sensitivity;
 use crate::integrate::tangent::Tangent;
+use crate::system::lanes::{Aligned, load, registers, registers_mut};
 use crate::system::numeric::{LANES, add_scaled, zeroed};
 use crate::system::{At, Coupling};
 
@@ -21,7 +25,10 @@ pub struct Derivative {
     /// What a change in each stage's `length * (f, L)` does to `costate . step`.
     pub adjoints: [Vec<f64>; STAGES],
     /// The sensitivities at each stage.
-    points: [Vec<f64>; STAGES],
+    points: [Aligned; STAGES],
+    /// For each, the registers in a row and those in use. The others hold zeros.
+    layouts: [(usize, usize); STAGES],
+    room: Aligned,
     weights: Vec<f64>,
 }
 
@@ -55,7 +62,7 @@ impl Derivative {
             for (&(_, column), slope) in family.entries.iter().zip(jacobian).skip(first_cost) {
                 add_scaled(&mut own[(column as usize).min(size)..size], share, &[*slope]);
             }
-            factors(stages, &self.matrices[stage]).solve_transposed(&family.pattern, own);
+            factors(stages, &self.matrices[stage]).solve_transposed(own);
             own[field.states] = share;
         }
         true
@@ -79,43 +86,50 @@ impl Derivative {
 
     /// Carries the sensitivities through the linearised step.
     #[inline(always)]
-    pub fn carry(&mut self, field: Field, stages: &Stages, sensitivity: &mut Sensitivity) {
-        let (tableau, length, pattern) = (stages.tableau, stages.length, &stages.family.pattern);
+    pub fn carry<S: Simd>(&mut self, simd: S, field: Field, stages: &Stages, sensitivity: &mut Sensitivity) {
+        let (tableau, length, size) = (stages.tableau, stages.length, stages.family.pattern.size);
         let (stride, used, samples_once) = (sensitivity.stride, sensitivity.columns, sensitivity.is_costly(field));
+        zeroed(&mut self.weights, field.states + 1);
+        self.adjoints.iter().filter(|_| samples_once).for_each(|adjoint| add_scaled(&mut self.weights, 1.0, adjoint));
         for (stage, &place) in tableau.places.iter().enumerate() {
-            self.mix(stages, stage, sensitivity);
+            self.mix(simd, stages, stage, sensitivity);
             let (tangent, adjoint, point) = (&self.tangents[stage], &self.adjoints[stage], &mut self.points[stage]);
-            sensitivity.add_forcing(field, tangent, place, length, pattern.size, point);
-            factors(stages, &self.matrices[stage]).solve_columns(pattern, point, stride, used);
-            sensitivity.add_stage(field, tangent, place, (length, tableau.shares[stage]), adjoint, point);
-            sensitivity.add_blending(field, tangent, place, length, adjoint, point);
-            if !samples_once {
-                sensitivity.add_curvature(field, tangent, place, length, adjoint, point);
+            let sample = Sample { field, tangent, place, length };
+            sample.add_forcing(sensitivity, size, point);
+            factors(stages, &self.matrices[stage]).solve_columns(point, [stride, used], &mut self.room);
+            sample.add_stage(simd, sensitivity, tableau.shares[stage], adjoint, point);
+            sample.add_blending(simd, sensitivity, adjoint, point);
+            if !samples_once || stage == MIDDLE {
+                sample.add_curvature(sensitivity, if samples_once { &self.weights } else { adjoint }, point);
             }
         }
-        if samples_once {
-            zeroed(&mut self.weights, field.states + 1);
-            self.adjoints.iter().for_each(|adjoint| add_scaled(&mut self.weights, 1.0, adjoint));
-            let (tangent, point) = (&self.tangents[MIDDLE], &mut self.points[MIDDLE]);
-            sensitivity.add_curvature(field, tangent, tableau.places[MIDDLE], length, &self.weights, point);
-        }
-        let ends = sensitivity.state.chunks_exact_mut(stride).zip(self.points[STAGES - 1].chunks_exact(stride));
-        ends.take(pattern.size).for_each(|(row, last)| row[..used].copy_from_slice(&last[..used]));
+        // The rows after the true states are the same in both, or are filled as they are needed.
+        std::mem::swap(&mut sensitivity.state, &mut self.points[STAGES - 1]);
     }
 
     /// Starts a stage's sensitivities as those of `shift * B`, and of the free values.
     #[inline(always)]
-    fn mix(&mut self, stages: &Stages, stage: usize, sensitivity: &Sensitivity) {
-        let (stride, used) = (sensitivity.stride, sensitivity.columns.next_multiple_of(LANES));
+    fn mix<S: Simd>(&mut self, simd: S, stages: &Stages, stage: usize, sensitivity: &Sensitivity) {
+        let (stride, used) = (sensitivity.stride / LANES, sensitivity.columns.div_ceil(LANES));
         let (mix, end) =
             (stages.tableau.mixes[stage].map(|weight| weight * stages.shift), stages.family.pattern.size * stride);
+        if self.layouts[stage].0 != stride || self.layouts[stage].1 > used {
+            self.points[stage].zero(sensitivity.state.len());
+        }
+        self.layouts[stage] = (stride, used);
         let (earlier, own) = self.points.split_at_mut(stage);
-        own[0].resize(sensitivity.state.len(), 0.0);
-        own[0][end..].copy_from_slice(&sensitivity.state[end..]);
+        let (own, start) = (registers_mut(&mut own[0]), registers(&sensitivity.state));
+        let earlier: [&[_]; STAGES] =
+            std::array::from_fn(|source| earlier.get(source).map_or(start, |own| registers(own)));
+        own[end..].copy_from_slice(&start[end..]);
         for first in (0..end).step_by(stride) {
-            let row = &mut own[0][first..][..used];
-            row.iter_mut().zip(&sensitivity.state[first..]).for_each(|(entry, start)| *entry = mix[0] * start);
-            earlier.iter().zip(&mix[1..]).for_each(|(earlier, &weight)| add_scaled(row, weight, &earlier[first..]));
+            for place in first..first + used {
+                let mut sum = load(simd, &start[place]) * mix[0];
+                for source in 0..stage {
+                    sum = load(simd, &earlier[source][place]).mul_add(mix[source + 1], sum);
+                }
+                sum.store_slice(&mut own[place]);
+            }
         }
     }
 }

@@ -11,8 +11,8 @@ use crate::system::{Coupling, Dynamics, Entries, Sparse};
 /// Factors that take more multiplications than this are worth keeping, or using while they are a little off.
 const COSTLY: f64 = 2000.0;
 /// The kept factors hold at most so many numbers, and are at most so many.
-const KEPT_NUMBERS: f64 = 4e7;
-const KEPT_FACTORS: usize = 128;
+const KEPT_NUMBERS: usize = 70_000_000;
+const KEPT_FACTORS: usize = 64;
 
 #[derive(Default)]
 struct Factored {
@@ -61,15 +61,14 @@ impl Family {
             kept.push(found.clone());
             return found;
         }
+        // The oldest gives up its memory, unless it is still in use.
+        let room = kept.last().map_or(1, |last| KEPT_NUMBERS / (last.factors.numbers() + jacobian.len()));
+        let oldest = (kept.len() >= room.clamp(1, KEPT_FACTORS)).then(|| kept.remove(0));
         drop(kept);
-        let mut fresh = Factored::default();
+        let mut fresh = oldest.and_then(Arc::into_inner).unwrap_or_default();
         fresh.fill(&self.pattern, shift, jacobian);
-        let (fresh, mut kept) = (Arc::new(fresh), locked(&self.kept));
-        let room = KEPT_FACTORS.min((KEPT_NUMBERS / (self.pattern.solve_work + 3.0 * jacobian.len() as f64)) as usize);
-        kept.push(fresh.clone());
-        if kept.len() > room {
-            kept.remove(0);
-        }
+        let fresh = Arc::new(fresh);
+        locked(&self.kept).push(fresh.clone());
         fresh
     }
 }

@@ -1,11 +1,13 @@
 //! Implicit steps for stiff systems, and the sparse factors that they solve with.
 
+mod columns;
 mod derivative;
 mod factors;
 mod fill;
 mod matrix;
 mod memory;
 mod pattern;
+mod sample;
 mod stages;
 mod steps;
 mod tableau;

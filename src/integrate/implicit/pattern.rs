@@ -14,15 +14,15 @@ use crate::system::Entries;
 pub struct Pattern {
     pub size: usize,
     /// By columns: where each starts, and its rows.
-    pub starts: Vec<usize>,
+    starts: Vec<usize>,
     pub rows: Vec<usize>,
     /// The place of each entry on the diagonal.
     pub diagonal: Vec<usize>,
     /// For each entry of `J`: its place among the Jacobian's values, and its place here.
     pub sources: Vec<(u32, u32)>,
     /// The columns in the order of elimination, and each one's turn.
-    pub order: Vec<usize>,
-    pub turns: Vec<usize>,
+    order: Vec<usize>,
+    turns: Vec<usize>,
     /// About how many multiplications it takes to factor the matrix, and to solve with its factors.
     pub factor_work: f64,
     pub solve_work: f64,
@@ -68,19 +68,15 @@ impl Pattern {
         }
     }
 
-    /// The factors' pattern with the pivots on the diagonal, where a matrix that is all but diagonal has them.
+    /// The factors' pattern with the pivots on the diagonal.
     pub fn usual_fill(&self) -> Option<&Arc<Fill>> {
-        let find = || {
-            let mut matrix = vec![1.0; self.rows.len()];
-            self.diagonal.iter().for_each(|&place| matrix[place] = 2.0 * self.size as f64);
-            self.fill_for(&matrix)
-        };
+        let find = || Fill::of(self.symbolic(), [&self.order, &self.turns], &self.turns).map(Arc::new);
         self.fill.get_or_init(find).as_ref()
     }
 
     /// The factors' pattern with the largest pivots that these values have.
     pub fn fill_for<T: ComplexField>(&self, matrix: &[T]) -> Option<Arc<Fill>> {
-        Fill::of(SparseColMatRef::new(self.symbolic(), matrix), &self.order, &self.turns).map(Arc::new)
+        Fill::pivoted(SparseColMatRef::new(self.symbolic(), matrix), [&self.order, &self.turns]).map(Arc::new)
     }
 
     fn symbolic(&self) -> SymbolicSparseColMatRef<'_, usize> {

@@ -177,7 +177,7 @@ impl Stages {
         for (change, ((rate, base), point)) in self.change.iter_mut().zip(known) {
             *change = rate + self.shift * (base - point);
         }
-        self.matrix.factors().solve(&self.family.pattern, &mut self.change);
+        self.matrix.factors().solve(&mut self.change);
     }
 
     #[inline]

@@ -29,7 +29,7 @@ impl Implicit {
 
     /// Lets a small change in the true states decay for about a quarter of the last step.
     pub fn damp(&self, change: &mut [f64]) {
-        self.stages.matrix.factors().solve(&self.stages.family.pattern, change);
+        self.stages.matrix.factors().solve(change);
         change.iter_mut().for_each(|entry| *entry *= self.stages.shift);
     }
 
@@ -83,7 +83,7 @@ impl Scheme for Implicit {
 
     fn differentiate(&mut self, field: Field, step: Step, sensitivity: &mut Sensitivity) {
         match self.linearise(field, step) {
-            true => dispatch!(self.level, _ => self.derivative.carry(field, &self.stages, sensitivity)),
+            true => dispatch!(self.level, simd => self.derivative.carry(simd, field, &self.stages, sensitivity)),
             false => sensitivity.gradient.fill(f64::NAN),
         }
     }

@@ -66,7 +66,7 @@ impl Shape {
 
     /// Solves `(shift * I - J) x = vector` for a whole extended state.
     fn solve<T: Scalar>(&self, factors: &Factors<T>, shift: T, jacobian: &[f64], vector: &mut [T]) {
-        factors.solve(&self.pattern, vector);
+        factors.solve(vector);
         let cost = vector.len() - 1;
         for &(place, state) in &self.cost_row {
             let part = vector[state] * T::from(-jacobian[place]);

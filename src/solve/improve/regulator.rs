@@ -43,7 +43,7 @@ pub fn regulated_times(
     let unit = iterate.schedule.typical_run(&ode.problem.modes);
     let quadratic = regulator(&legs, &reference.state_at(iterate.schedule.horizon), &scales, unit);
     let mut solution = Solution::default();
-    if !quadratic.maps.iter().all(|value| value.is_finite()) || !solution.solve(&quadratic, Terms::new(1.0, 1.0, 1.0)) {
+    if !solution.solve(&quadratic, Terms::new(1.0, 1.0, 1.0)) {
         return None;
     }
     let (mut trajectory, mut times) = (Trajectory::starting(0.0, &iterate.start), Vec::<f64>::new());
@@ -91,19 +91,16 @@ fn regulator(legs: &[Leg], last: &[f64], scales: &[f64], unit: f64) -> Quadratic
     let (states, mut quadratic) = (scales.len(), Quadratic::default());
     for number in 0..=legs.len() {
         quadratic.open(states + 1, usize::from(number < legs.len()));
-        let block = &mut quadratic.blocks[number];
-        let diagonal = |place: usize| block.square + place * (block.width + 1);
-        (0..states).for_each(|state| quadratic.hessians[diagonal(state)] = 1.0);
+        (0..states).for_each(|state| quadratic.add_hessian(state, state, &[1.0]));
         let Some(leg) = legs.get(number) else { break };
-        quadratic.hessians[diagonal(states + 1)] = RELUCTANCE;
-        block.outputs = states + 1;
+        quadratic.add_hessian(states + 1, states + 1, &[RELUCTANCE]);
         let goal = legs.get(number + 1).map_or(last, |next| &next.start);
         for (state, slopes) in leg.slopes.iter().enumerate() {
             let carried = slopes.iter().zip(scales).map(|(slope, scale)| slope * scale);
             let row = carried.chain([leg.end[state] - goal[state], unit * dot(slopes, &leg.kick)]);
-            quadratic.maps.extend(row.map(|entry| entry / scales[state]));
+            quadratic.push_output().iter_mut().zip(row).for_each(|(out, entry)| *out = entry / scales[state]);
         }
-        quadratic.maps.extend((0..states + 2).map(|column| f64::from(column == states)));
+        quadratic.push_output()[states] = 1.0;
     }
     quadratic
 }

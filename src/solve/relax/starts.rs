@@ -115,7 +115,7 @@ fn multistart(
     let first = Coarse::from(task, mesh, first, None);
     let known = first.is_good().then(|| first.relaxing.program.now.clone());
     let is_only = known.is_some() && !first.ending.met_nonconvexity && is_linear(task);
-    let mut solved = vec![first];
+    let (mut solved, mut tried) = (vec![first], Vec::new());
     let solve_all = |starts: Vec<Iterate>| {
         let solve = |start: Iterate| {
             Some(Coarse::from(task, mesh, start, known.as_ref())).filter(|found| !found.relaxing.is_redundant())
@@ -127,14 +127,17 @@ fn multistart(
     let early = if is_decided { early } else { 0 };
     if !is_only && task.goes_on() {
         let given = task.start.or((constant_cost.is_finite() && problem.modes.can_switch()).then_some(constant));
-        let starts =
-            given.map(|plan| following(task, mesh, plan, false)).into_iter().chain(greedy(task, mesh, GREEDY[0]));
+        tried.extend(given.filter(|_| task.start.is_none()).map(|plan| plan.schedule.clone()));
+        let first = greedy(task, mesh, GREEDY[0], &mut tried);
+        let starts = given.map(|plan| following(task, mesh, plan, false)).into_iter().chain(first);
         solved.extend(solve_all(starts.chain((0..early).filter_map(|seed| scattered(task, mesh, seed))).collect()));
     }
     if (distinct_optima(task, &solved) > 1 || !solved.iter().all(Coarse::is_good)) && task.goes_on() {
         let beams = &GREEDY[1..if solved.iter().any(Coarse::is_good) { 2 } else { 3 }];
         let starts = (early..all).filter_map(|seed| scattered(task, mesh, seed));
-        solved.extend(solve_all(starts.chain(beams.iter().filter_map(|&beam| greedy(task, mesh, beam))).collect()));
+        solved.extend(solve_all(
+            starts.chain(beams.iter().filter_map(|&beam| greedy(task, mesh, beam, &mut tried))).collect(),
+        ));
         solved.extend((!is_large).then(|| lengthened(task, mesh)).flatten());
     }
     for (optima, seeds) in MORE_SCATTERED.into_iter().filter(|_| is_decided && !is_large) {
@@ -212,15 +215,17 @@ fn first_start(task: &Task, mesh: &mut Mesh) -> Result<Iterate, Refusal> {
     Ok(first.now)
 }
 
-/// The schedule that a beam search finds with no guide.
-fn greedy(task: &Task, mesh: &Mesh, (fineness, width): (usize, usize)) -> Option<Iterate> {
+/// The schedule that a beam search finds with no guide, unless it has been `tried`.
+fn greedy(task: &Task, mesh: &Mesh, (fineness, width): (usize, usize), tried: &mut Vec<Timeline>) -> Option<Iterate> {
     let cells = fineness * (first_edges(task, mesh).len() - 1);
     let beam = task
         .problem
         .modes
         .can_switch()
         .then(|| Beam::new(task, Some(mesh), Rules::none(task.problem), cells, width))?;
-    Some(following(task, mesh, &task.problem.plan(beam.run().ok()?.swap_remove(0)), true))
+    let schedule = Some(beam.run().ok()?.swap_remove(0)).filter(|schedule| !tried.contains(schedule))?;
+    tried.push(schedule.clone());
+    Some(following(task, mesh, &task.problem.plan(schedule), true))
 }
 
 /// Solves over ever more of the horizon, each time from the last solution. A start that is fixed beforehand lets an

@@ -1,13 +1,14 @@
 //! Keeps the options that a stage does not use ready to be taken up: the most promising of many, each with its best inputs.
 
 use crate::integrate::Point;
-use crate::solve::refine::IDLE;
 use crate::solve::transcribe::{FEW_OPTIONS, Shape, Share, Transcription, best_inputs};
 use crate::system::Sparse;
 use crate::system::numeric::dot;
 
 /// Among many options, a share below this is dropped.
 const DROPPED: f64 = 1e-6;
+/// An option with a share below this counts as idle. Its inputs have too little effect to move under a damped step.
+const SLIGHT: f64 = 1e-2;
 
 /// In a group of many options, each stage drops those that it does not use and takes up the best at its two ends.
 /// Returns whether there is such a group. Needs current costates.
@@ -67,7 +68,7 @@ pub fn renew_inputs(Transcription { ode, now, costates, scaling, .. }: &mut Tran
                 let levels = &mut stage.levels
                     [(2 * option + if stage.shape == Shape::Constant { 0 } else { side }) * inputs..][..inputs];
                 state[range.clone()].copy_from_slice(levels);
-                if everywhere || weight <= IDLE {
+                if everywhere || weight <= SLIGHT {
                     is_usable &= best_inputs(ode, mode, at, costate, [&scaling.units, &scaling.factors], &mut state);
                     levels.copy_from_slice(&state[range.clone()]);
                 }
@@ -76,7 +77,7 @@ pub fn renew_inputs(Transcription { ode, now, costates, scaling, .. }: &mut Tran
             }
             if is_usable {
                 usable.push(Share { group: 0, option, weight });
-                let lowest = if weight > IDLE { &mut lowest_used } else { &mut lowest_idle };
+                let lowest = if weight > SLIGHT { &mut lowest_used } else { &mut lowest_idle };
                 *lowest = lowest.min(hamiltonian);
             }
         }

@@ -61,15 +61,14 @@ pub fn with_least_ripple(ode: &Ode, relaxed: &Iterate) -> Vec<Stage> {
                 dot(apart, apart) / size.max(f64::MIN_POSITIVE) * (1.0 + TIES[0] * shares[0].group as f64)
                     + TIES[1] * option as f64 / modes.groups[shares[0].group].options.len() as f64
             };
-            quadratic.push_row(-shares[0].weight, column, shares[1..].iter().map(|_| 1.0), None);
+            quadratic.push_shares(column, shares.iter().map(|share| share.weight));
             for share in &shares[1..] {
-                quadratic.push_row(-share.weight, column, [-1.0], None);
-                quadratic.gradient[column] =
+                quadratic.gradient_mut()[column] =
                     ripple(&less(columns[column].clone(), &origin), share.option) - ripple(&origin, shares[0].option);
-                (0..=column).for_each(|other| {
-                    quadratic.hessians[column * columns.len() + other] =
-                        FIDELITY * dot(&columns[column], &columns[other]) / size.max(f64::MIN_POSITIVE)
-                });
+                for other in 0..=column {
+                    let entry = FIDELITY * dot(&columns[column], &columns[other]) / size.max(f64::MIN_POSITIVE);
+                    quadratic.add_hessian(column, other, &[entry]);
+                }
                 column += 1;
             }
         }

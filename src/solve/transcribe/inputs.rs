@@ -81,7 +81,7 @@ pub fn best_inputs(ode: &Ode, mode: Mode, at: At, costate: &[f64], scales: [&[f6
     let mut program = Pointwise { ode, mode, at, costate, units, factors, reads, bounds, pull: 0.0, guess, now, trial };
     let mut quadratic = Quadratic::default();
     program.linearise(&mut quadratic);
-    let scale = Some(Solution::default().cost_scale(&quadratic)).filter(|scale| scale.is_normal()).unwrap_or(1.0);
+    let scale = Some(quadratic.cost_scale()).filter(|scale| scale.is_normal()).unwrap_or(1.0);
     program.pull = PROXIMITY * scale;
     program.now.1 = program.measure(&program.now.0);
     Sqp::default().minimise(&mut program, Goal::new(ACCURACY * scale, 0.0, ITERATIONS));
@@ -152,8 +152,8 @@ impl Program for Pointwise<'_> {
         let (_, slopes) = self.slopes(Sparse::Rates, self.ode.width());
         for (input, entry) in range.clone().enumerate() {
             let slope: f64 = slopes.chunks(count).zip(self.costate).map(|(row, weight)| weight * row[input]).sum();
-            quadratic.gradient[input] = slope + self.pull * self.distance(state, entry);
-            quadratic.hessians[input * (count + 1)] = self.pull;
+            quadratic.gradient_mut()[input] = slope + self.pull * self.distance(state, entry);
+            quadratic.add_hessian(input, input, &[self.pull]);
             let Decision { lower, upper, .. } = problem.inputs[input];
             quadratic.push_bounds(
                 input,
@@ -167,21 +167,16 @@ impl Program for Pointwise<'_> {
         for (&(row, column), value) in entries.iter().zip(values) {
             let (row, column) = (row as usize, column as usize);
             if range.contains(&row) && range.contains(&column) {
-                let place = (row - range.start) * count + column - range.start;
-                quadratic.hessians[place] += value * self.units[row] * self.units[column];
+                let scaled = value * self.units[row] * self.units[column];
+                quadratic.add_hessian(row - range.start, column - range.start, &[scaled]);
             }
         }
         let (excesses, slopes) = self.slopes(Sparse::Path, problem.path.len());
         for place in (0..problem.path.len()).filter(|&place| self.reads[place] && excesses[place].is_finite()) {
             for is_mirror in [false, true].into_iter().take(1 + usize::from(problem.path[place].is_equality)) {
                 let factor = self.factors[place] * if is_mirror { -1.0 } else { 1.0 };
-                let row = slopes[place * count..][..count].iter().map(|slope| factor * slope);
-                quadratic.push_row(
-                    factor * excesses[place],
-                    0,
-                    row,
-                    Some(Elastic { constraint: place as u32, is_mirror }),
-                );
+                let elastic = Some(Elastic { constraint: place as u32, is_mirror });
+                quadratic.push_row(factor * excesses[place], (0, factor), &slopes[place * count..][..count], elastic);
             }
         }
     }
@@ -190,7 +185,7 @@ impl Program for Pointwise<'_> {
         let (mut state, range) = (self.now.0.clone(), self.ode.problem.input_range());
         range
             .clone()
-            .zip(&solution.change)
+            .zip(&*solution.change)
             .for_each(|(entry, change)| state[entry] += share * change * self.units[entry]);
         self.bounds.clamp(self.ode, self.mode, self.at, &self.now.0, &mut state[range]);
         self.trial = (state.clone(), self.measure(&state));

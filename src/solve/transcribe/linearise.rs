@@ -47,7 +47,7 @@ pub struct Workspace {
 impl Linearisation<'_> {
     pub fn run(&mut self, work: &mut Workspace, stepper: &mut Stepper, quadratic: &mut Quadratic) {
         let (ode, iterate, unknowns) = (self.ode, self.iterate, self.unknowns);
-        quadratic.counts_worst = !iterate.is_relaxed();
+        [quadratic.counts_worst, quadratic.is_local] = [!iterate.is_relaxed(); 2];
         work.rows.begin(ode, iterate, self.scaling, unknowns);
         let (mut step, mut spacings) = (0, unknowns.spacings.iter().peekable());
         for (number, block) in unknowns.blocks.iter().enumerate() {
@@ -144,11 +144,8 @@ impl Linearisation<'_> {
         }
         let mut column = block.column(own.weights);
         for shares in stage.groups().filter(|shares| shares.len() > 1) {
-            quadratic.push_row(-shares[0].weight, column, shares[1..].iter().map(|_| 1.0), None);
-            for share in &shares[1..] {
-                quadratic.push_row(-share.weight, column, [-1.0], None);
-                column += 1;
-            }
+            quadratic.push_shares(column, shares.iter().map(|share| share.weight));
+            column += shares.len() - 1;
         }
         if let (Anchor::Event(event), 0.0) = (own.anchors[1], own.places[0])
             && let Some(&Bracket { low, high, .. }) = self.brackets.get(event)
@@ -348,19 +345,12 @@ impl Linearisation<'_> {
 
 /// Copies a block's model from the sensitivities, with its map to the next block's state.
 fn close(block: &Block, next: Option<&Block>, sensitivity: &Sensitivity, quadratic: &mut Quadratic) {
-    let Some(own) = quadratic.blocks.last_mut() else { return };
-    let (width, stride) = (own.width, sensitivity.stride);
-    add_scaled(&mut quadratic.gradient[own.first..], 1.0, &sensitivity.gradient);
-    for row in 0..width {
-        quadratic.hessians[own.square + row * width..][..=row]
-            .copy_from_slice(&sensitivity.hessian[row * stride..][..=row]);
-    }
+    let (width, stride) = (block.states + block.controls.len(), sensitivity.stride);
+    quadratic.gradient_mut().copy_from_slice(&sensitivity.gradient[..width]);
+    (0..width).for_each(|row| quadratic.add_hessian(row, 0, &sensitivity.hessian[row * stride..][..=row]));
     if let Some(next) = next {
-        own.outputs = next.states;
         let states = sensitivity.state.chunks(stride).take(next.states - next.carried.len());
-        states.for_each(|row| quadratic.maps.extend_from_slice(&row[..width]));
-        for source in next.carried.iter().map(|&unknown| block.column(unknown)) {
-            quadratic.maps.extend((0..width).map(|column| f64::from(column == source)));
-        }
+        states.for_each(|row| quadratic.push_output().copy_from_slice(&row[..width]));
+        next.carried.iter().for_each(|&unknown| quadratic.push_output()[block.column(unknown)] = 1.0);
     }
 }

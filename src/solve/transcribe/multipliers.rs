@@ -3,7 +3,7 @@
 use super::scaling::Scaling;
 use crate::integrate::{Ode, Stepper, Trajectory};
 use crate::optimise::{Quadratic, Solution};
-use crate::system::numeric::{add_scaled, between, locate};
+use crate::system::numeric::{add_scaled, between, locate, zeroed};
 use crate::system::{At, Mode, Sparse};
 
 /// A multiplier below this share of the largest is left over from the interior-point method.
@@ -81,6 +81,11 @@ impl Multipliers {
         let (problem, states) = (ode.problem, ode.problem.true_states());
         self.path.clear();
         self.end = vec![0.0; problem.end.len() + problem.periodic().len()];
+        // Prices that only show the penalty would fill the next Hessian with its curvature, and so raise the next penalty.
+        if solution.is_saturated && !quadratic.is_local {
+            starts[1..].clone_into(&mut self.anchor_times);
+            return zeroed(&mut self.anchors, self.anchor_times.len() * states);
+        }
         let priced = || contacts.iter().map(|&(row, contact)| (solution.multiplier(quadratic, row), contact));
         let on_path = priced().filter(|(_, contact)| contact.constraint < problem.path.len());
         let largest = on_path.map(|(multiplier, _)| multiplier.abs()).fold(0.0, f64::max);

@@ -53,16 +53,13 @@ impl Rows {
         is_equality: bool,
         contact: Contact,
     ) {
-        self.contacts.push((quadratic.rows.len(), contact));
-        for is_mirror in [false, true].into_iter().take(1 + usize::from(is_equality)) {
-            let factor = if is_mirror { -contact.factor } else { contact.factor };
-            let row = sensitivity.row[..sensitivity.columns].iter().map(|slope| slope * factor);
-            quadratic.push_row(
-                excess * factor,
-                0,
-                row,
-                Some(Elastic { constraint: contact.constraint as u32, is_mirror }),
-            );
+        let mut push = |factor: f64, is_mirror: bool| {
+            let elastic = Some(Elastic { constraint: contact.constraint as u32, is_mirror });
+            quadratic.push_row(excess * factor, (0, factor), &sensitivity.row[..sensitivity.columns], elastic)
+        };
+        self.contacts.push((push(contact.factor, false), contact));
+        if is_equality {
+            push(-contact.factor, true);
         }
     }
 
