@@ -1,4 +1,4 @@
-//! The trajectory of a result, recorded by running the verifying simulation once more, and the data that it met.
+//! The trajectory of a result, as the verifying simulation records it, and the data that it met.
 
 use std::ops::Range;
 
@@ -26,6 +26,9 @@ pub struct TableReader<'a> {
 
 impl Trace {
     pub fn of(report: &Report) -> Result<Self, Diagnostic> {
+        if !report.outcome.simulation.samples.is_empty() {
+            return Ok(Self { samples: report.outcome.simulation.samples.clone() });
+        }
         let simulation = simulate(&*report.model.compiled, report.problem, &report.outcome.plan, true);
         simulation.map(|simulation| Self { samples: simulation.samples }).map_err(|_| {
             Diagnostic::new(Code::Fault, "the trajectory of this schedule could not be recorded")

@@ -20,14 +20,15 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
     let Relaxed { mesh, constant, relaxation } = relax(task)?;
     let Some(mut relaxation) = relaxation else { return fallback::conclude(task, &mesh, None, &constant) };
 
-    // Round the shares, optimise the times and the inputs, improve the sequence, and verify.
-    let mut found = best_schedule(task, &relaxation, &constant, None);
+    // Round the shares, optimise the times and the inputs, improve the sequence, and verify. Bound the cost meanwhile.
+    let (mut found, mut lower_bound) =
+        task.join(|| best_schedule(task, &relaxation, &constant, None), || duality::lower_bound(task, &relaxation));
 
     // A schedule is a blend too, so one that beats the relaxation shows that it has a better optimum.
     for _ in 0..RESTARTS {
         let Some(best) = found.best.as_ref().filter(|_| found.beats_relaxation && task.goes_on()) else { break };
         let Some(lower) = restart(task, &relaxation, &best.plan)? else { break };
-        relaxation = lower;
+        (lower_bound, relaxation) = (duality::lower_bound(task, &lower), lower);
         found = best_schedule(task, &relaxation, &constant, found.best);
     }
 
@@ -43,6 +44,5 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
     // Without rules, `solved` means that the gap is met.
     gap::measure(task, &mut outcome, &relaxation, scale);
     gap::judge(task, &mut outcome, &relaxation, &constant);
-    let lower_bound = duality::lower_bound(task, &relaxation);
     Ok(Outcome { lower_bound, relaxation: Some(Arc::new(relaxation)), ..outcome })
 }

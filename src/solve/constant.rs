@@ -15,14 +15,22 @@ pub fn best_constant(task: &Task, mesh: &Mesh) -> (Mode, f64) {
     let cost = |mode: Mode| (mode, Trajectory::of(task, mesh, &Timeline::constant(mode, task.problem.horizon)).cost);
     let cheaper = |best: (Mode, f64), other: (Mode, f64)| if other.1 < best.1 { other } else { best };
     let mut best = cost(modes.first_allowed());
+    let is_quick = modes.count() <= FEW_MODES && !task.is_large();
+    let cheapest = |best: (Mode, f64), mut others: Vec<Mode>| {
+        others.retain(|&mode| mode != best.0);
+        task.map(others, |mode| (is_quick || task.goes_on()).then(|| cost(mode)))
+            .into_iter()
+            .flatten()
+            .fold(best, cheaper)
+    };
     if modes.count() <= FEW_MODES {
-        return modes.allowed().into_iter().filter(|&mode| mode != best.0).map(cost).fold(best, cheaper);
+        return cheapest(best, modes.allowed());
     }
     for _ in 0..PASSES {
         let before = best.0;
         for (group, found) in modes.groups.iter().enumerate() {
             let others = (0..found.options.len()).map(|option| modes.with_option(best.0, group, option));
-            best = others.filter(|&mode| mode != best.0 && task.goes_on()).map(cost).fold(best, cheaper);
+            best = cheapest(best, others.collect());
         }
         if best.0 == before {
             break;

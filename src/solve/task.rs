@@ -170,6 +170,11 @@ impl<'a> Task<'a> {
         if items.len() > 1 { self.crew() } else { Crew::Alone }.map(items, work)
     }
 
+    /// Does `own` on this thread, and `other` beside it.
+    pub fn join<T, U: Send>(&self, own: impl FnOnce() -> T, other: impl FnOnce() -> U + Send) -> (T, U) {
+        self.crew().join(own, other)
+    }
+
     /// Does `work` while another thread compiles the kernels that will be needed.
     pub fn while_preparing<T>(&self, work: impl FnOnce() -> T) -> T {
         match self.crew() {
@@ -209,7 +214,9 @@ impl<'a> Task<'a> {
             }
             goes_on()
         };
-        let result = simulate_while(self.request.dynamics, self.request.problem, plan, false, &watch)?;
+        // Under a time limit, a report cannot wait for a second simulation.
+        let records = self.is_large() && self.settings.time_limit.is_some();
+        let result = simulate_while(self.request.dynamics, self.request.problem, plan, records, &watch)?;
         Some(result.inspect(|simulation| self.reserve.note(plan, simulation, started.elapsed())))
     }
 

@@ -1,11 +1,16 @@
 //! Work side by side. The calling thread takes part, and alone it does all of the work, to the same result.
 
+use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
-use rayon::{Scope, ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
 /// No batch of work is larger than this.
 const MOST_THREADS: usize = 4;
+/// Waking a thread takes as long as many a batch does, so one that has nothing to do waits this long before it sleeps.
+const AWAKE: Duration = Duration::from_micros(500);
 
 /// Who helps the calling thread.
 #[derive(Clone, Copy)]
@@ -20,6 +25,21 @@ pub enum Crew<'a> {
 fn helpers(threads: usize) -> Option<ThreadPool> {
     let helpers = Some(threads.min(MOST_THREADS) - 1).filter(|&helpers| helpers > 0)?;
     ThreadPoolBuilder::new().num_threads(helpers).build().ok()
+}
+
+/// Has a helper look for more work for a while, once it has done the present one.
+fn stay_awake() {
+    thread_local!(static UNTIL: Cell<Option<Instant>> = const { Cell::new(None) });
+    if UNTIL.replace(Some(Instant::now() + AWAKE)).is_none() {
+        rayon::spawn(|| {
+            while UNTIL.get().is_some_and(|until| Instant::now() < until) {
+                if rayon::yield_now() != Some(Yield::Executed) {
+                    std::thread::yield_now();
+                }
+            }
+            UNTIL.set(None);
+        });
+    }
 }
 
 fn locked<T>(lock: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -50,10 +70,29 @@ impl<'a> Crew<'a> {
         }
     }
 
-    fn scope<'s, T>(self, work: impl FnOnce(&Scope<'s>) -> T) -> T {
+    /// Does `own` on this thread, and each of the `others` on another.
+    fn beside<T>(self, others: impl Iterator<Item = impl FnOnce() + Send>, own: impl FnOnce() -> T) -> T {
+        let busy = &AtomicUsize::new(0);
         match self {
-            Self::Helpers(pool) => pool.in_place_scope(work),
-            _ => rayon::in_place_scope(work),
+            Self::Helpers(pool) => pool.in_place_scope(|scope| {
+                for other in others {
+                    busy.fetch_add(1, Relaxed);
+                    scope.spawn(move |_| {
+                        other();
+                        stay_awake();
+                        busy.fetch_sub(1, Relaxed);
+                    });
+                }
+                let (result, since) = (own(), Instant::now());
+                while busy.load(Relaxed) > 0 && since.elapsed() < AWAKE {
+                    std::thread::yield_now();
+                }
+                result
+            }),
+            _ => rayon::in_place_scope(|scope| {
+                others.for_each(|other| scope.spawn(|_| other()));
+                own()
+            }),
         }
     }
 
@@ -71,10 +110,7 @@ impl<'a> Crew<'a> {
                 locked(&results).push((place, result));
             }
         };
-        self.scope(|scope| {
-            (0..others).for_each(|_| scope.spawn(|_| serve()));
-            serve();
-        });
+        self.beside((0..others).map(|_| serve), serve);
         let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
         results.sort_by_key(|result| result.0);
         results.into_iter().map(|result| result.1).collect()
@@ -86,10 +122,7 @@ impl<'a> Crew<'a> {
             return (own(), other());
         }
         let mut result = None;
-        let own = self.scope(|scope| {
-            scope.spawn(|_| result = Some(other()));
-            own()
-        });
+        let own = self.beside(std::iter::once(|| result = Some(other())), own);
         (own, result.expect("a scope ends after its work"))
     }
 }

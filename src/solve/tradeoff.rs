@@ -1,5 +1,7 @@
 //! The best cost for each number of switches.
 
+use std::collections::VecDeque;
+
 use super::auto;
 use super::gap;
 use super::improve::{Search, Verified, search_widths, searching};
@@ -9,13 +11,15 @@ use super::sequence::Rules;
 use super::task::{SMALL_WIDTH, Task};
 use super::transcribe::Iterate;
 use crate::diagnostic::Span;
-use crate::system::{Rule, RuleKind, Scope};
+use crate::system::{Problem, Rule, RuleKind, Scope, Timeline};
 
 /// Up to this many switches each count gets a full search, or twice as many where rounding is weak. Beyond it,
 /// the neighbouring counts give good starts.
 const SEARCHED: usize = 12;
 /// Up to this many, each count still gets a few moves, and some a full search.
 const MOVED: usize = 60;
+/// The beams of so many counts run side by side.
+const BEAMS_AT_ONCE: usize = 4;
 /// So many moves; and the effort of a search where the neighbouring counts give no valid start.
 const MOVES: usize = 8;
 const LIGHT_EFFORT: f64 = 0.25;
@@ -41,13 +45,21 @@ fn up_to(uncapped: &Search, rounding: &Rounding, whole: &Outcome) -> Tradeoff {
     let scale = whole.gap_scale.unwrap_or(whole.simulation.cost().abs());
     let mut points: Vec<TradeoffPoint> = Vec::new();
     let mut earlier: Vec<Iterate> = Vec::new();
-    for switches in 0..=most {
+    let capped = |switches: usize| {
         let cap = Rule { kind: RuleKind::MaxSwitches(switches), scope: Scope::All, span: Span::default() };
         let mut search = Search::new(task, relaxation, Rules::with(problem, &[&problem.rules[..], &[cap]].concat()));
         search.aim(scale);
         // Each count wants its lowest cost, not merely one within the gap.
-        search.target = search.floor;
-        let found = best_within(&search, rounding, switches, &earlier);
+        Search { target: search.floor, ..search }
+    };
+    let mut beams = VecDeque::new();
+    for switches in 0..=most {
+        if beams.is_empty() {
+            let beam = |switches: usize| is_searched(problem, switches).then(|| capped(switches).first_beam(1.0));
+            beams = task.map((switches..=most).take(BEAMS_AT_ONCE).collect(), beam).into();
+        }
+        let mut search = capped(switches);
+        let found = best_within(&search, rounding, switches, &earlier, beams.pop_front().flatten());
         let found = found.filter(|best| best.merit.worst < HOPELESS).and_then(|best| search.verify(rounding, best));
         earlier.extend(found.as_ref().map(|found| found.0.clone()));
         let conclude = |verified: Verified| {
@@ -86,19 +98,29 @@ fn up_to(uncapped: &Search, rounding: &Rounding, whole: &Outcome) -> Tradeoff {
     Tradeoff { status: task.stop().unwrap_or(whole.status), relaxed_cost: whole.relaxed_cost, points }
 }
 
-fn best_within(search: &Search, rounding: &Rounding, switches: usize, earlier: &[Iterate]) -> Option<Iterate> {
-    let problem = search.task.problem;
+fn is_searched(problem: &Problem, switches: usize) -> bool {
     // Rounding finds good sequences unless rules, requirements or jumps get in its way.
     let is_plain = !problem.has_rules() && !problem.has_requirements() && problem.jumps.is_empty();
     let mut ladder = std::iter::successors(Some(SEARCHED), |rung| Some(rung + rung / 5).filter(|&next| next <= MOVED));
-    let is_searched =
-        switches <= SEARCHED || !is_plain && (switches <= 2 * SEARCHED || ladder.any(|rung| rung == switches));
+    switches <= SEARCHED || !is_plain && (switches <= 2 * SEARCHED || ladder.any(|rung| rung == switches))
+}
+
+/// A count that gets a full search comes with its `beam`.
+fn best_within(
+    search: &Search,
+    rounding: &Rounding,
+    switches: usize,
+    earlier: &[Iterate],
+    beam: Option<Vec<Timeline>>,
+) -> Option<Iterate> {
     let grown = earlier.iter().rev().take(2).filter_map(|fewer| search.with_insertions(fewer, 1));
     let schedules = grown.chain([0, 1].map(|variant| rounding.schedule(switches, variant))).collect();
     let kept = earlier.last().and_then(|fewer| search.polish(fewer, None, search.tolerance));
     let best = search.better(search.best_of(schedules, kept.as_ref()), kept);
+    if let Some(found) = beam {
+        return search.search_on(rounding, &found, best, 1.0);
+    }
     match best {
-        _ if is_searched => search.search_sequences(rounding, best, 1.0),
         Some(best) if best.merit.is_feasible() => {
             Some(search.descend(best, if search.task.width() > SMALL_WIDTH || switches > MOVED { 0 } else { MOVES }))
         }

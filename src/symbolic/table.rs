@@ -23,7 +23,7 @@ impl Table {
     }
 
     pub fn slope(&self, row: f64) -> f64 {
-        match row as usize {
+        match row as u32 as usize {
             row if self.linear && row > 0 && row < self.knots.len() => {
                 (self.values[row] - self.values[row - 1]) / (self.knots[row] - self.knots[row - 1])
             }
@@ -33,8 +33,12 @@ impl Table {
 
     /// The value at `x` of the piece that `row` names.
     pub fn lookup(&self, row: f64, x: f64) -> f64 {
-        let knot = (row as usize).clamp(1, self.knots.len()) - 1;
-        self.values[knot] + self.slope(row) * (x - self.knots[knot])
+        let knot = (row as u32 as usize).max(1).min(self.knots.len()) - 1;
+        if self.linear {
+            self.values[knot] + self.slope(row) * (x - self.knots[knot])
+        } else {
+            self.values[knot] + 0.0 * x
+        }
     }
 }
 

@@ -88,11 +88,31 @@ impl Search<'_> {
     }
 
     /// Beam search, rounding and moves, each from the best so far. `effort` scales the beam's width and the number of moves.
-    pub fn search_sequences(&self, rounding: &Rounding, mut best: Option<Iterate>, effort: f64) -> Option<Iterate> {
-        // Large systems get less of everything, since each step costs more.
-        let effort = effort * (SMALL_WIDTH as f64 / self.task.width() as f64).min(1.0);
+    pub fn search_sequences(&self, rounding: &Rounding, best: Option<Iterate>, effort: f64) -> Option<Iterate> {
+        self.search_on(rounding, &self.first_beam(effort), best, effort)
+    }
+
+    /// Large systems get less of everything, since each step costs more.
+    fn affordable(&self, effort: f64) -> f64 {
+        effort * (SMALL_WIDTH as f64 / self.task.width() as f64).min(1.0)
+    }
+
+    /// The part of [`Self::search_sequences`] that needs no earlier candidate.
+    pub fn first_beam(&self, effort: f64) -> Vec<Timeline> {
+        self.beam(self.affordable(effort)).run().unwrap_or_default()
+    }
+
+    /// The rest of it.
+    pub fn search_on(
+        &self,
+        rounding: &Rounding,
+        found: &[Timeline],
+        mut best: Option<Iterate>,
+        effort: f64,
+    ) -> Option<Iterate> {
+        let effort = self.affordable(effort);
         let (beam, count) = (self.beam(effort), ((TRIES[0] * effort) as usize).max(2));
-        best = self.best_of_beam(&beam, count, best);
+        best = self.best_among(found, count, best);
         best = self.better(self.best_of(self.whole_sequences(best.as_ref()), best.as_ref()), best);
         if !best.as_ref().is_some_and(|best| best.merit.is_feasible()) {
             let more = if self.relaxation.is_feasible() { SECOND_BEAM.0 } else { 1 };
@@ -156,9 +176,12 @@ impl Search<'_> {
     }
 
     /// Retimes a beam's `count` most promising schedules that differ.
-    pub fn best_of_beam(&self, beam: &Beam, count: usize, mut best: Option<Iterate>) -> Option<Iterate> {
-        let found: Vec<Schedule> =
-            beam.run().unwrap_or_default().iter().map(|found| Schedule::of(&self.task.problem.modes, found)).collect();
+    pub fn best_of_beam(&self, beam: &Beam, count: usize, best: Option<Iterate>) -> Option<Iterate> {
+        self.best_among(&beam.run().unwrap_or_default(), count, best)
+    }
+
+    fn best_among(&self, found: &[Timeline], count: usize, mut best: Option<Iterate>) -> Option<Iterate> {
+        let found: Vec<Schedule> = found.iter().map(|found| Schedule::of(&self.task.problem.modes, found)).collect();
         // New sequences come first; then the same sequences at clearly other times.
         let mut seen: FxHashSet<u64> = FxHashSet::default();
         let mut chosen: Vec<&Schedule> = found

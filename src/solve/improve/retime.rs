@@ -24,6 +24,8 @@ impl Search<'_> {
     pub fn retime(&self, schedule: Schedule, near: Option<&Iterate>, cutoff: f64) -> Option<Iterate> {
         let as_given = self.rules.slot.and_then(|_| self.on_slots(schedule.clone(), near, cutoff));
         let mut retiming = Retiming::new(self, schedule, near, Times::Free)?;
+        retiming.known =
+            near.filter(|near| near.merit.is_feasible() && cutoff <= near.merit.cost && self.rules.slot.is_none());
         retiming.regulate(&near.unwrap_or(&self.relaxation.iterate).trajectory);
         retiming.converge(&mut Sqp::default(), self.tolerance, cutoff, near.is_none());
         let free = retiming.candidate();

@@ -8,7 +8,7 @@ use super::staging::Times;
 use crate::integrate::{Point, Trajectory};
 use crate::optimise::{Goal, Merit, Program, Quadratic, Solution, Sqp};
 use crate::solve::transcribe::{
-    Bracket, Iterate, Link, SHORTEST_RUN, Schedule, Stage, Timing, Transcription, best_inputs, without_run,
+    Bracket, Event, Iterate, Link, SHORTEST_RUN, Schedule, Stage, Timing, Transcription, best_inputs, without_run,
 };
 use crate::system::numeric::dot;
 use crate::system::{At, Mode, Sparse};
@@ -21,6 +21,8 @@ const AT_JUMP: [f64; 2] = [2e-3, 0.05];
 const VANISHED: [f64; 3] = [1e-3, 1e-4, 1e-5];
 /// A run collapses when one step leaves less than this share of it.
 const COLLAPSE: f64 = 0.1;
+/// An event is on its way to a known one within this share of the runs beside that.
+const NEARING: f64 = 0.2;
 /// Iterations; and as many again at most, one for each jump.
 const ITERATIONS: usize = 60;
 /// Until feedback has tamed an unstable system's costates, the steps promise too little to give up on.
@@ -44,6 +46,8 @@ pub struct Retiming<'a> {
     view: View,
     /// With inputs: the iterate before its events last crossed jumps.
     before_crossing: Option<Iterate>,
+    /// A candidate that has its best times. There is no need to find it again.
+    pub known: Option<&'a Iterate>,
 }
 
 impl<'a> Retiming<'a> {
@@ -70,6 +74,7 @@ impl<'a> Retiming<'a> {
             is_frozen,
             view: if has_many { View::Across } else { View::Downhill },
             before_crossing: None,
+            known: None,
         }
     }
 
@@ -96,6 +101,21 @@ impl<'a> Retiming<'a> {
             };
             search.task.minimise(sqp, self, goal);
         }
+    }
+
+    /// Whether it has the same sequence, at much the same times, and is no better.
+    fn is_nearing(&self, known: &Iterate) -> bool {
+        let (now, events) = (&self.program.now, &known.schedule.events);
+        let time = |place: usize| events.get(place).map_or(known.schedule.horizon, |event| event.time);
+        let is_near = |(place, (own, other)): (usize, (&Event, &Event))| {
+            let room = (other.time - if place > 0 { time(place - 1) } else { 0.0 }).min(time(place + 1) - other.time);
+            (own.group, own.from, own.to) == (other.group, other.from, other.to)
+                && (own.time - other.time).abs() < NEARING * room
+        };
+        now.schedule.events.len() == events.len()
+            && !events.is_empty()
+            && now.merit.cost >= known.merit.cost
+            && now.schedule.events.iter().zip(events).enumerate().all(is_near)
     }
 
     /// In an unstable system, takes the times that keep the schedule near `reference`, if they are better.
@@ -256,7 +276,7 @@ impl Program for Retiming<'_> {
     }
 
     fn is_abandoned(&self) -> bool {
-        !self.search.task.goes_on()
+        !self.search.task.goes_on() || self.known.is_some_and(|known| self.is_nearing(known))
     }
 
     fn linearise(&mut self, quadratic: &mut Quadratic) {

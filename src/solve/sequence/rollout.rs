@@ -3,7 +3,7 @@
 use crate::integrate::{Mesh, Ode, Stepper, Trajectory};
 use crate::solve::relaxation::Relaxation;
 use crate::solve::transcribe::{InputBounds, Scaling, Stage, stage_at};
-use crate::system::numeric::dot;
+use crate::system::numeric::{copy_short, dot};
 use crate::system::{At, Mode, Sparse, Timeline};
 
 /// In fines, the penalty on an excess and on its square: along the path, and at the end, where retiming mends much.
@@ -76,9 +76,9 @@ impl<'a> Rollout<'a> {
         }
         self.rows.resize(self.rows.len().max(self.part.len() * width), 0.0);
         policy.inspect(|stage| self.take_inputs(stage, mode, At::within(from, to, 0.5), state));
-        self.rows[..width].copy_from_slice(state);
+        copy_short(&mut self.rows[..width], state);
         self.stepper.state(ode.dynamics, mode, ode.integrator, &self.part, &mut self.rows);
-        state.copy_from_slice(&self.rows[(self.part.len() - 1) * width..][..width]);
+        copy_short(state, &self.rows[(self.part.len() - 1) * width..][..width]);
         self.steps += self.part.len() - 1;
         if problem.path.is_empty() {
             return 0.0;

@@ -3,18 +3,21 @@
 //! States and dwell clocks are put in bins at several resolutions. A node's level is the coarsest at which no better
 //! node with as few changes shares its bin. Each level counts as much as doubling its rank.
 
+use std::hint::select_unpredictable;
+
 use super::front::Front;
 use super::rules::Rules;
+use crate::system::numeric::ROUNDER;
 
 /// More states than this are projected onto so many smooth directions.
 const AXES: usize = 4;
 /// Resolutions, each two or three times as fine as the one before. One state needs the finer bins to tell as many nodes apart.
 const LEVELS: usize = 8;
 const SHARPNESS: [f64; 2] = [2.0, 3.0];
-/// Added to a number below 2^51, this leaves the nearest whole number in its last bits.
-const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 /// An odd number with no pattern in its bits.
 const MIX: u64 = 0x9E37_79B9_7F4A_7C15;
+/// The table of bins has so many places for each that might be taken.
+const ROOM: usize = 6;
 /// A node's number takes so many of the last bits of its score.
 const NUMBER_BITS: u32 = 20;
 
@@ -24,12 +27,13 @@ pub struct Thinner {
     order: Vec<u64>,
     kept: Vec<(f64, u32)>,
     coordinates: Vec<[f64; AXES]>,
-    /// For each bin, the fewest capped changes of a node in it.
-    bins: Table,
+    /// For each bin: more of its key, and the fewest capped changes of a node in it. A bin may push out another, which
+    /// only lets a node stay that is not needed.
+    bins: Vec<[u16; 2]>,
     ranks: Table,
 }
 
-/// A number for each key, where the keys are hashes already. The beam spends much of its time here.
+/// A count for each key, where the keys are hashes already.
 #[derive(Default)]
 struct Table(Vec<[u32; 2]>);
 
@@ -40,14 +44,14 @@ impl Table {
     }
 
     #[inline(always)]
-    fn entry(&mut self, key: u64, first: u32) -> &mut u32 {
+    fn entry(&mut self, key: u64) -> &mut u32 {
         let (mask, tag) = (self.0.len() - 1, (key >> 32) as u32 | 1);
         let mut place = (key >> 12) as usize & mask;
         while self.0[place][0] != 0 && self.0[place][0] != tag {
             place = (place + 1) & mask;
         }
         let [own, value] = &mut self.0[place];
-        *value = if std::mem::replace(own, tag) == 0 { first } else { *value };
+        *own = tag;
         value
     }
 }
@@ -79,12 +83,16 @@ impl Thinner {
         let sharpness = SHARPNESS[usize::from(axes == 1)];
         let fineness: [f64; LEVELS] = std::array::from_fn(|level| 0.5 * sharpness.powi(level as i32));
         self.kept.clear();
-        self.bins.clear_for(LEVELS * nodes.len());
+        self.bins.resize((ROOM * LEVELS * nodes.len()).next_power_of_two().max(self.bins.len()), [0; 2]);
+        let shift = u64::BITS - self.bins.len().ilog2();
         self.ranks.clear_for(nodes.len());
         for (position, number) in self.order.iter().copied().map(number_of).enumerate() {
             let (node, counts) = (&nodes[number], &front.counts[number * caps..][..caps]);
             let (used, mode) = (counts.iter().sum::<u32>(), mixed(1, node.mode.index() as u64));
-            let shared = counts.iter().filter(|_| caps > 1).fold(mode, |key, &count| mixed(key, count.into()));
+            let shared = counts
+                .iter()
+                .filter(|_| caps > 1)
+                .fold(mixed(mode, time.to_bits()), |key, &count| mixed(key, count.into()));
             let mut keys: [u64; LEVELS] = std::array::from_fn(|level| mixed(shared, level as u64));
             let mut bin = |place: &dyn Fn(usize) -> f64| {
                 keys = std::array::from_fn(|level| mixed(keys[level], (place(level) + ROUNDER).to_bits()));
@@ -103,12 +111,14 @@ impl Thinner {
             }
             let mut level = LEVELS;
             for (resolution, &key) in keys.iter().enumerate().rev() {
-                let fewest = self.bins.entry(mixed(key, 0), u32::MAX);
-                level = if used < *fewest { resolution } else { level };
-                *fewest = used.min(*fewest);
+                let key = mixed(key, 0);
+                let (bin, tag, used) = (&mut self.bins[(key >> shift) as usize], (key >> 20) as u16, used as u16);
+                let fewest = select_unpredictable(bin[0] == tag, bin[1], u16::MAX);
+                level = select_unpredictable(used < fewest, resolution, level);
+                *bin = [tag, used.min(fewest)];
             }
             if level < LEVELS {
-                let rank = self.ranks.entry(mixed(mode, used.into()), 0);
+                let rank = self.ranks.entry(mixed(mode, used.into()));
                 *rank += 1;
                 self.kept.push((f64::from(*rank << level) * (1.0 + position as f64 / width as f64), number as u32));
             }
