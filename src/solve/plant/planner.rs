@@ -1,5 +1,6 @@
 //! From a relaxation to a good plan for one plant: the phases of the search, in order.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
 
 use super::build::milp::Milp;
@@ -8,13 +9,14 @@ use super::clock::Clock;
 use super::lp::program::nearest;
 use super::lp::sparse::Matrix;
 use super::random::Random;
-use super::relax::Relaxation;
+use super::relax::{Prices, Relaxation, with_switches_held};
 use super::search::improve::Effort;
 use super::search::merit::Merit;
 use super::search::moves::Search;
 use super::search::negotiate::STIFFENING;
 use super::search::point::{Point, Score};
 use super::search::structure::Structure;
+use super::window_choice::{DEEP, Depth, SHALLOW};
 use super::windows::Windows;
 
 /// In an exact window a breach costs this much more than in the search, so that it is never worth its price.
@@ -28,6 +30,9 @@ const ANNEALING: [[f64; 3]; 2] = [[5000.0, 700.0, 4000.0], [10_000.0, 700.0, 800
 const BRANCHING: [f64; 3] = [15_000.0, 3000.0, 0.0];
 /// In turn, the shares of their ranges by which the search expects the inputs to respond.
 const TRUSTS: [f64; 4] = [1.0, 0.3, 0.1, 0.0];
+/// Only exact windows move a gate together with other switches. While the cost is this share above the relaxed one,
+/// deep ones get so much more effort.
+const FAR: (f64, f64) = (0.02, 6.0);
 
 /// A value for each of the plant's columns, with its true score.
 #[derive(Clone)]
@@ -39,6 +44,8 @@ pub struct Candidate {
 pub struct Planner<'a> {
     structure: &'a Structure<'a>,
     relaxation: &'a Relaxation,
+    /// The relaxation's, unless they have been moved toward a plan's own.
+    prices: Cow<'a, Prices>,
     clock: &'a Clock<'a>,
     random: Random,
     milp: OnceCell<(Milp, Matrix)>,
@@ -66,6 +73,7 @@ impl<'a> Planner<'a> {
         Self {
             structure,
             relaxation,
+            prices: Cow::Borrowed(&relaxation.prices),
             clock,
             random,
             milp,
@@ -89,7 +97,7 @@ impl<'a> Planner<'a> {
     }
 
     fn point(&self, values: Vec<f64>, strictness: f64) -> Point<'a> {
-        let mut merit = Merit::new(self.structure, &self.relaxation.prices);
+        let mut merit = Merit::new(self.structure, &self.prices);
         merit.rows.iter_mut().for_each(|row| row.weight *= strictness);
         merit.weights.iter_mut().for_each(|weight| *weight *= strictness as f32);
         Point::new(self.structure, merit, values)
@@ -102,7 +110,7 @@ impl<'a> Planner<'a> {
 
     /// Does some of the search, with the inputs trusted so far to respond; and then sets them.
     fn searched(&mut self, values: Vec<f64>, trust: f64, work: impl FnOnce(&mut Search)) -> Candidate {
-        let (mut point, prices, is_urgent) = (self.point(values, 1.0), &self.relaxation.prices, self.is_urgent);
+        let (mut point, prices, is_urgent) = (self.point(values, 1.0), &*self.prices, self.is_urgent);
         if !self.movable.is_empty() {
             point.merit.add_responses(self.structure, prices, [&point.values, &point.activities], trust);
             point.refresh();
@@ -178,7 +186,7 @@ impl<'a> Planner<'a> {
         self.scored(values)
     }
 
-    fn branched(&mut self, start: Candidate, effort: f64) -> Candidate {
+    fn branched(&mut self, start: Candidate, effort: f64, depth: Depth) -> Candidate {
         let (effort, relaxed) = (self.effort(BRANCHING, effort), &self.relaxation.solution.values);
         let switches = if start.score.breaches > 0 || self.movable.len() <= 4 {
             (0..self.structure.plant.switches.len()).collect()
@@ -187,7 +195,7 @@ impl<'a> Planner<'a> {
         };
         let crew = self.clock.crew();
         self.in_windows(start.values, false, |windows, random| {
-            windows.improve(crew, &switches, relaxed, random, effort)
+            windows.improve(crew, &switches, relaxed, random, (effort, depth))
         })
     }
 
@@ -218,7 +226,7 @@ impl<'a> Planner<'a> {
             if best.score.breaches > 0 && (attempt == 1 && !self.gates.is_empty() || attempt == 3 || !self.is_estimated)
             {
                 let goal = std::mem::replace(&mut self.goal, f64::INFINITY);
-                best = better(self.branched(best.clone(), effort), best);
+                best = better(self.branched(best.clone(), effort, SHALLOW), best);
                 self.goal = goal;
             }
         }
@@ -227,19 +235,42 @@ impl<'a> Planner<'a> {
 
     pub fn improved(&mut self, mut best: Candidate, effort: f64) -> Candidate {
         if !self.gates.is_empty() {
-            best = better(self.branched(best.clone(), 0.3 * effort), best);
+            best = better(self.branched(best.clone(), 0.3 * effort, SHALLOW), best);
         }
         let trusts = if self.is_estimated { &TRUSTS[..] } else { &[1.0] };
-        for &trust in trusts {
+        for (round, &trust) in trusts.iter().enumerate() {
             if !self.movable.is_empty() && best.score.total() > self.goal && !self.clock.is_up() {
+                if round > 0 && effort >= 1.0 && best.score.breaches == 0 && !self.structure.plant.is_ring {
+                    self.reprice(&best.values);
+                }
                 let found = self.annealed(best.values.clone(), trust, effort / trusts.len() as f64);
                 best = if self.is_estimated { self.merged(found, best) } else { better(found, best) };
             }
         }
+        self.prices = Cow::Borrowed(&self.relaxation.prices);
         if self.is_estimated && best.score.total() > self.goal {
-            best = better(self.branched(best.clone(), effort), best);
+            best = better(self.branched(best.clone(), effort, SHALLOW), best);
+        }
+        let is_far = best.score.cost - self.relaxation.cost > FAR.0 * best.score.cost.abs();
+        if is_far && effort >= 1.0 && !self.gates.is_empty() && !self.movable.is_empty() {
+            best = better(self.branched(best.clone(), FAR.1, DEEP), best);
         }
         best
+    }
+
+    /// A plan's inputs are not the relaxation's, and so nor is what they ask for making room. This goes halfway to that.
+    fn reprice(&mut self, values: &[f64]) {
+        let (structure, plant) = (self.structure, self.structure.plant);
+        let (own, prices) = (with_switches_held(plant, values, &|| self.clock.is_up()), self.prices.to_mut());
+        prices.rows.iter_mut().zip(&own.rows).for_each(|(price, own)| *price = 0.5 * (*price + own));
+        // The held switches leave no price on the bounds of the states that they alone move.
+        let is_inputs = |state: usize| structure.owners[state].iter().all(|&switch| structure.is_gate[switch]);
+        for (column, (price, own)) in prices.bounds.iter_mut().zip(&own.bounds).enumerate() {
+            let place = column % plant.layout.width;
+            *price = if place < plant.layout.states && is_inputs(place) { 0.5 * (*price + own) } else { *price };
+        }
+        prices.update(plant, true);
+        prices.typical = self.relaxation.prices.typical;
     }
 
     /// `work` has the budget, the patience and the warm part for each unit of the plant's size.

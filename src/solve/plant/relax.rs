@@ -14,6 +14,8 @@ use super::lp::sparse::Matrix;
 const SIMPLEX_ROWS: usize = 700;
 /// Entries of a step below this share of the state's scale are left out of the program, though not of the bound.
 const NEGLIGIBLE: f64 = 1e-3;
+/// The accuracy and the iterations for a program whose switches are held.
+const HELD: (f64, usize) = (1e-4, 400);
 
 #[derive(Clone, Default)]
 pub struct Prices {
@@ -46,6 +48,8 @@ pub struct Effort<'a> {
     pub accuracy: f64,
     pub iterations: usize,
     pub has_rules: bool,
+    /// Whether the switches stay as they are at the start.
+    pub holds_switches: bool,
     pub is_stopped: &'a dyn Fn() -> bool,
 }
 
@@ -57,6 +61,10 @@ pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, M
     let mut milp = Milp::without_rules(plant, if is_small { 0.0 } else { NEGLIGIBLE }, &start.values);
     if effort.has_rules {
         milp.add_rules(plant);
+    }
+    let is_held = |column: &usize| effort.holds_switches && plant.layout.is_discrete(column % plant.layout.width);
+    for column in (0..plant.program.columns.len()).filter(is_held) {
+        milp.program.columns[column] = [start.values[column]; 2];
     }
     let program = &with_totals_summed(plant, &milp.program);
     let is_empty = program.columns.iter().chain(&program.rows).any(|range| range[0] > range[1]);
@@ -108,6 +116,12 @@ pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, M
         Relaxation { prices: Prices::of(plant, &milp, &solution.multipliers, true), solution, cost, ray, iterations },
         milp,
     )
+}
+
+/// The prices that go with the best inputs for the schedule in `values`.
+pub fn with_switches_held(plant: &Plant, values: &[f64], is_stopped: &dyn Fn() -> bool) -> Prices {
+    let effort = Effort { accuracy: HELD.0, iterations: HELD.1, has_rules: false, holds_switches: true, is_stopped };
+    relax(plant, &Solution { values: values.into(), multipliers: Vec::new() }, &effort).0.prices
 }
 
 /// The steps of a total become one row, in the place of the last. Along a chain, prices spread one slot in an iteration.

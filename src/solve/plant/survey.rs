@@ -51,6 +51,7 @@ impl Survey {
             accuracy: ACCURACY,
             iterations: if proof.is_some() { HOPELESS_ITERATIONS } else { iterations(cells) / rounds.min(2) },
             has_rules: has_gates || plant.cap.is_some() || cells < FEW_CELLS,
+            holds_switches: false,
             is_stopped: &is_stopped,
         };
         let (relaxation, milp) = loop {

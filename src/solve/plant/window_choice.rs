@@ -14,15 +14,24 @@ const DISPATCH_ROWS: usize = 6000;
 const BRANCH_ROWS: usize = 2500;
 /// A switch's share in the relaxation differs from its value by more than this where they disagree.
 const DISAGREEMENT: f64 = 0.05;
-/// Many short searches find more than a few long ones.
-const NODES: usize = 25;
-/// How many cells each kind of opening frees at first, and at least and at most. That number shrinks by the first
+/// How many cells each kind of opening frees at first, and at most. That number shrinks by the first
 /// factor when a search is cut short, and grows by the second when one ends.
 const FIRST_CELLS: [f64; 3] = [60.0, 30.0, 40.0];
-const CELLS: [f64; 2] = [12.0, 1000.0];
+const MOST_CELLS: f64 = 1000.0;
 const RESIZING: [f64; 2] = [0.85, 1.1];
 /// After one pass through the disagreements, the kinds take turns.
 const TURNS: [Kind; 5] = [Kind::Disagreements, Kind::Block, Kind::Shifts, Kind::Block, Kind::Shifts];
+
+/// How far the search in each window goes.
+#[derive(Clone, Copy)]
+pub struct Depth {
+    nodes: usize,
+    fewest_cells: f64,
+}
+
+/// At first, many short searches find more than a few long ones.
+pub const SHALLOW: Depth = Depth { nodes: 25, fewest_cells: 12.0 };
+pub const DEEP: Depth = Depth { nodes: 200, fewest_cells: 30.0 };
 
 /// Which cells an opening frees.
 #[derive(Clone, Copy)]
@@ -58,7 +67,14 @@ impl Windows<'_> {
     }
 
     /// Moves `switches` until the effort is spent. `relaxed` has the relaxation's values.
-    pub fn improve(&mut self, crew: Crew, switches: &[usize], relaxed: &[f64], random: &mut Random, effort: Effort) {
+    pub fn improve(
+        &mut self,
+        crew: Crew,
+        switches: &[usize],
+        relaxed: &[f64],
+        random: &mut Random,
+        (effort, depth): (Effort, Depth),
+    ) {
         let (plant, limit) = (self.point.structure.plant, self.point.work + effort.budget);
         let mut mark = (self.point.work, self.point.score.total());
         let (mut sizes, mut cursor, mut turn) = (FIRST_CELLS, 0, 0);
@@ -96,7 +112,7 @@ impl Windows<'_> {
                         self.cells_from(switches, start, size, |switch, slot| self.changes_within(reach, switch, slot))
                     }
                 };
-                (self.opening(cells, effort.gain), kind, breach)
+                (Opening { nodes: depth.nodes, ..self.opening(cells, effort.gain) }, kind, breach)
             };
             let pair = [choose(), choose()];
             for (verdict, (opening, kind, breach)) in
@@ -105,8 +121,8 @@ impl Windows<'_> {
                 let size = &mut sizes[kind as usize];
                 match verdict {
                     Verdict::Exhausted if opening.cells.len() == plant.switches.len() * plant.slots() => return,
-                    Verdict::Exhausted => *size = (*size * RESIZING[1]).min(CELLS[1]),
-                    Verdict::Unfinished => *size = (*size * RESIZING[0]).max(CELLS[0]),
+                    Verdict::Exhausted => *size = (*size * RESIZING[1]).min(MOST_CELLS),
+                    Verdict::Unfinished => *size = (*size * RESIZING[0]).max(depth.fewest_cells),
                     Verdict::Improved => {}
                 }
                 if let Some(breach) =
@@ -160,7 +176,7 @@ impl Windows<'_> {
     fn opening(&self, (window, cells): Cells, gain: f64) -> Opening {
         let margin = 8.max(window.len() / 4);
         let window = window.start.saturating_sub(margin)..(window.end + margin).min(self.point.structure.plant.slots());
-        Opening { window, cells, nodes: NODES, rows: BRANCH_ROWS, gain: 0.02 * gain }
+        Opening { window, cells, nodes: SHALLOW.nodes, rows: BRANCH_ROWS, gain: 0.02 * gain }
     }
 
     fn disagrees(&self, relaxed: &[f64], switch: usize, slot: usize) -> bool {

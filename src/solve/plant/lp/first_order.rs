@@ -3,7 +3,7 @@
 //! This is the primal-dual hybrid gradient method, reflected, anchored as by Halpern, and restarted.
 
 use super::program::{Program, Range, Solution, excess, nearest, shifted, times};
-use super::sparse::Matrix;
+use super::sparse::{Matrix, Sliced};
 
 /// Iterations between two looks at the progress.
 const STRIDE: usize = 25;
@@ -14,8 +14,8 @@ pub struct FirstOrder<'a> {
     kept: Vec<(usize, f64)>,
     origin: Vec<f64>,
     row_scale: Vec<f64>,
-    rows: Matrix,
-    columns: Matrix,
+    rows: Sliced,
+    columns: Sliced,
     cost: Vec<f64>,
     /// Each of these has the primal side, then the dual.
     ranges: [Vec<Range>; 2],
@@ -70,8 +70,8 @@ impl<'a> FirstOrder<'a> {
         let point = [vec![0.0; kept.len()], dual.collect()];
         Self {
             program,
-            columns: rows.transposed(kept.len()),
-            rows,
+            columns: Sliced::of(&rows.transposed(kept.len())),
+            rows: Sliced::of(&rows),
             cost: kept.iter().map(|&(column, scale)| program.cost[column] * scale).collect(),
             ranges: [kept.iter().map(column_range).collect(), (0..size).map(row_range).collect()],
             reflected: point[0].clone(),
@@ -92,19 +92,24 @@ impl<'a> FirstOrder<'a> {
         let ([primal, dual], [primal_image, dual_image]) = (&mut self.point, &mut self.image);
         let (balance, length) = (self.balance, 1.0 / self.balance);
         let pull = 1.0 / (self.since_restart as f64 + 2.0);
-        for (column, value) in primal.iter_mut().enumerate() {
-            let slope = self.cost[column] + self.columns.dot(column, dual);
-            let image = nearest(*value - length * slope, self.ranges[0][column]);
-            let reflected = 2.0 * image - *value;
-            (primal_image[column], self.reflected[column]) = (image, reflected);
-            *value = reflected + pull * (self.anchor[0][column] - reflected);
+        // Each image first holds its side's product.
+        self.columns.multiply(dual, primal_image);
+        let known = self.cost.iter().zip(&self.ranges[0]).zip(&self.anchor[0]);
+        for (((value, image), reflected), ((cost, &range), anchor)) in
+            primal.iter_mut().zip(primal_image).zip(&mut self.reflected).zip(known)
+        {
+            *image = nearest(*value - length * (cost + *image), range);
+            *reflected = 2.0 * *image - *value;
+            *value = *reflected + pull * (anchor - *reflected);
         }
-        for (row, value) in dual.iter_mut().enumerate() {
-            let pushed = *value * length + self.rows.dot(row, &self.reflected);
-            let image = balance * (pushed - nearest(pushed, self.ranges[1][row]));
-            let reflected = 2.0 * image - *value;
-            dual_image[row] = image;
-            *value = reflected + pull * (self.anchor[1][row] - reflected);
+        self.rows.multiply(&self.reflected, dual_image);
+        for ((value, image), (&range, anchor)) in
+            dual.iter_mut().zip(dual_image).zip(self.ranges[1].iter().zip(&self.anchor[1]))
+        {
+            let pushed = *value * length + *image;
+            *image = balance * (pushed - nearest(pushed, range));
+            let reflected = 2.0 * *image - *value;
+            *value = reflected + pull * (anchor - reflected);
         }
         self.since_restart += 1;
         self.iterations += 1;
@@ -134,13 +139,15 @@ impl<'a> FirstOrder<'a> {
     /// What the point lacks of optimality, as a cost: broken rows at their prices, and the lack of complementarity.
     pub fn error(&self) -> f64 {
         let [primal, dual] = &self.image;
+        let (mut slopes, mut activities) = (vec![0.0; primal.len()], vec![0.0; dual.len()]);
+        self.columns.multiply(dual, &mut slopes);
+        self.rows.multiply(primal, &mut activities);
         let lack = |slope: f64, value: f64, range: Range| {
             (slope * (value - range[usize::from(slope < 0.0)]).clamp(-10.0, 10.0)).abs()
         };
-        let columns = (0..primal.len())
-            .map(|at| lack(self.cost[at] + self.columns.dot(at, dual), primal[at], self.ranges[0][at]));
+        let columns = (0..primal.len()).map(|at| lack(self.cost[at] + slopes[at], primal[at], self.ranges[0][at]));
         let rows = (0..dual.len()).map(|row| {
-            let (activity, range) = (self.rows.dot(row, primal), self.ranges[1][row]);
+            let (activity, range) = (activities[row], self.ranges[1][row]);
             let broken = excess(activity, range).max(0.0);
             lack(-dual[row], activity, range).max(self.balance * broken * broken)
         });

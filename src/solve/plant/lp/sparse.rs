@@ -121,3 +121,46 @@ impl Accumulator {
         entries
     }
 }
+
+/// A matrix for many products with a vector. Rows of about one length go side by side, since most are too short to be
+/// worth a loop each.
+pub struct Sliced {
+    /// Each slice's rows, and how many entries the longest has.
+    slices: Vec<([u32; SLICE], usize)>,
+    /// A column and a value for each row of a slice. Short rows are padded with zeros.
+    entries: Vec<([u32; SLICE], [f64; SLICE])>,
+}
+
+const SLICE: usize = 4;
+
+impl Sliced {
+    pub fn of(matrix: &Matrix) -> Self {
+        let mut order = Vec::from_iter(0..matrix.rows());
+        order.sort_by_key(|&row| matrix.row(row).len());
+        let (mut slices, mut entries) = (Vec::new(), Vec::new());
+        for own in order.chunks(SLICE) {
+            let rows: [usize; SLICE] = std::array::from_fn(|lane| own[lane.min(own.len() - 1)]);
+            let (first, length) = (entries.len(), matrix.row(rows[SLICE - 1]).len());
+            entries.resize(first + length, ([0; SLICE], [0.0; SLICE]));
+            for (lane, &row) in rows.iter().enumerate() {
+                for (entry, (column, value)) in entries[first..].iter_mut().zip(matrix.row(row)) {
+                    (entry.0[lane], entry.1[lane]) = (column as u32, value);
+                }
+            }
+            slices.push((rows.map(|row| row as u32), length));
+        }
+        Self { slices, entries }
+    }
+
+    /// The vector must be finite.
+    pub fn multiply(&self, vector: &[f64], out: &mut [f64]) {
+        let mut entries = &self.entries[..];
+        for (rows, length) in &self.slices {
+            let (own, mut sums) = (entries.split_off(..*length).unwrap_or_default(), [0.0; SLICE]);
+            for (columns, values) in own {
+                (0..SLICE).for_each(|lane| sums[lane] += values[lane] * vector[columns[lane] as usize]);
+            }
+            rows.iter().zip(sums).for_each(|(&row, sum)| out[row as usize] = sum);
+        }
+    }
+}

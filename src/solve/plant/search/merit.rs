@@ -1,5 +1,7 @@
 //! What a row's activity costs the search: penalties, augmented prices, and the response of the inputs in it.
 
+use fearless_simd::{f64x8, prelude::*};
+
 use super::super::build::plant::Origin;
 use super::super::lp::program::{ANY, Range, common, excess, nearest, shifted, times};
 use super::super::relax::Prices;
@@ -151,9 +153,33 @@ impl Merit {
                 }
             }
     }
+
+    /// [`Self::charge`] for eight activities.
+    #[inline(always)]
+    pub fn charges<S: Simd>(&self, row: usize, activities: f64x8<S>, charge: Charge) -> f64x8<S> {
+        let row = &self.rows[row];
+        let corners = &self.corners[row.corners[0] as usize..row.corners[1] as usize];
+        let mut response = f64x8::splat(activities.simd, if corners.is_empty() { 0.0 } else { f64::NEG_INFINITY });
+        for &[at, cost, slope] in corners {
+            response = response.max((activities - at).mul_add(slope, cost));
+        }
+        match charge {
+            Charge::Exact => response + row.penalties(activities),
+            Charge::Augmented(stiffness) => {
+                let stiffness = stiffness * self.price * row.per_scale * row.per_scale;
+                let beyond = excesses(activities + row.multiplier / stiffness, row.range).max(0.0);
+                (beyond * beyond).mul_add(0.5 * stiffness, response)
+            }
+        }
+    }
 }
 
 impl RowMerit {
+    #[inline(always)]
+    pub fn penalties<S: Simd>(&self, activities: f64x8<S>) -> f64x8<S> {
+        penalties(excesses(activities, self.range) - self.tolerance, self.per_scale, self.weight)
+    }
+
     #[inline(always)]
     pub fn penalty(&self, activity: f64) -> f64 {
         penalty(excess(activity, self.range) - self.tolerance, self.per_scale, self.weight)
@@ -170,4 +196,14 @@ impl RowMerit {
 #[inline(always)]
 pub fn penalty(excess: f64, per_scale: f64, weight: f64) -> f64 {
     if excess > 0.0 { weight * (THRESHOLD + excess * per_scale) } else { 0.0 }
+}
+
+#[inline(always)]
+pub fn penalties<S: Simd>(excesses: f64x8<S>, per_scale: f64, weight: f64) -> f64x8<S> {
+    excesses.simd_gt(0.0).select(excesses.mul_add(per_scale, THRESHOLD) * weight, f64x8::splat(excesses.simd, 0.0))
+}
+
+#[inline(always)]
+pub fn excesses<S: Simd>(values: f64x8<S>, [low, high]: Range) -> f64x8<S> {
+    (-values + low).max(values - high)
 }

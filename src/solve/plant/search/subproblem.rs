@@ -3,9 +3,11 @@
 use std::ops::Range as Slots;
 use std::sync::Arc;
 
+use fearless_simd::{f64x8, prelude::*};
+
 use super::super::lp::program::{ANY, Range, common, excess, nearest, shifted, times};
 use super::super::relax::Prices;
-use super::merit::{Charge, penalty};
+use super::merit::{Charge, Merit, excesses, penalties, penalty};
 use super::point::Point;
 use crate::system::Digit;
 
@@ -37,12 +39,6 @@ pub struct Stage<const D: usize> {
     pub envelope: [Range; D],
     pub costate: [f64; D],
     rows: Slots<usize>,
-}
-
-impl<const D: usize> Stage<D> {
-    pub fn has_rows(&self) -> bool {
-        !self.rows.is_empty()
-    }
 }
 
 /// One combination of the switches' values, in one slot.
@@ -77,6 +73,15 @@ pub struct Stages<const D: usize> {
 #[inline(always)]
 pub fn dot<const D: usize>(first: &[f64; D], second: &[f64; D]) -> f64 {
     (1..D).fold(first[0] * second[0], |sum, at| sum + first[at] * second[at])
+}
+
+/// `sum + factors . states`, for eight plans.
+#[inline(always)]
+pub fn weighed<S: Simd, const D: usize>(factors: &[f64; D], states: &[f64x8<S>; D], mut sum: f64x8<S>) -> f64x8<S> {
+    for (&factor, state) in factors.iter().zip(states) {
+        sum = state.mul_add(factor, sum);
+    }
+    sum
 }
 
 impl<const D: usize> Stages<D> {
@@ -289,6 +294,35 @@ impl<const D: usize> Stages<D> {
             let activity =
                 self.activities[row.first + combination] + dot(&row.factors[0], before) + dot(&row.factors[1], after);
             sum += point.merit.charge(row.row, activity, self.charge);
+        }
+        sum
+    }
+
+    /// [`Self::charge`] for eight plans.
+    #[inline(always)]
+    pub fn charges<S: Simd>(
+        &self,
+        simd: S,
+        merit: &Merit,
+        stage: &Stage<D>,
+        combination: usize,
+        [before, after]: [&[f64x8<S>; D]; 2],
+    ) -> f64x8<S> {
+        let mut sum = self.beyond(simd, &stage.bounds, stage, after);
+        for row in &self.rows[stage.rows.clone()] {
+            let held = f64x8::splat(simd, self.activities[row.first + combination]);
+            let activities = weighed(&row.factors[1], after, weighed(&row.factors[0], before, held));
+            sum += merit.charges(row.row, activities, self.charge);
+        }
+        sum
+    }
+
+    /// The penalties on eight plans' states outside some ranges.
+    #[inline(always)]
+    pub fn beyond<S: Simd>(&self, simd: S, ranges: &[Range; D], stage: &Stage<D>, states: &[f64x8<S>; D]) -> f64x8<S> {
+        let mut sum = f64x8::splat(simd, 0.0);
+        for (at, &state) in states.iter().enumerate() {
+            sum += penalties(excesses(state, ranges[at]), self.per_scale[at], stage.weights[at]);
         }
         sum
     }
