@@ -32,10 +32,10 @@ impl CodeCache {
             return Some(code.clone());
         }
         let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut workshop = spare().take().unwrap_or_default();
+        let mut workshop = spare().take();
         let compiled = MachineCode::compile(&tape, &mut workshop);
         let code = Arc::new(compiled.map_err(|reason| self.failure.set(reason)).ok()?);
-        *spare() = Some(workshop).filter(|_| tape.operations.len() <= KEEPS_WORKSHOP);
+        *spare() = workshop.filter(|_| tape.operations.len() <= KEEPS_WORKSHOP);
         self.compiled.fetch_add(1, Relaxed);
         let mut codes = codes();
         if codes.len() >= CAPACITY {

@@ -10,12 +10,15 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
+use super::direct;
 use super::emit::{Emitter, Source, Spills, signature};
 use super::lanes;
 use super::loops::{self, Rolled};
 use super::tape::{Form, Operand, Operator, Tape};
 use crate::symbolic::{Input, Table};
-use crate::system::At;
+use crate::system::lanes::Register;
+use crate::system::numeric::LANES;
+use crate::system::{At, Times};
 
 /// A long tape becomes several functions of this many operations, which keeps compile time linear.
 pub const FUNCTION_OPERATIONS: usize = 1500;
@@ -56,10 +59,14 @@ struct Reach {
 pub struct MachineCode {
     /// Only `drop` touches it. The lock makes the type `Sync`.
     module: Mutex<Option<JITModule>>,
+    /// In place of a module.
+    _direct: Option<direct::Code>,
     entries: Vec<Entry>,
     /// The tables that the code's loops point into. They never change.
     indices: Vec<Vec<u32>>,
-    form: Form,
+    /// One of the two is set.
+    form: Option<Form>,
+    wide_form: Option<Form>,
     reach: Reach,
 }
 
@@ -121,23 +128,49 @@ impl Reach {
     }
 
     #[inline]
-    fn fits(&self, pools: Pools) -> bool {
-        pools.shared.len() >= self.shared && pools.modal.len() >= self.modal && pools.tables.len() >= self.tables
+    fn fits(&self, pools: Pools, lanes: usize) -> bool {
+        pools.shared.len() >= self.shared * lanes
+            && pools.modal.len() >= self.modal * lanes
+            && pools.tables.len() >= self.tables
     }
 }
 
 impl MachineCode {
-    pub fn compile(tape: &Tape, workshop: &mut Workshop) -> Result<Self, String> {
+    pub fn compile(tape: &Tape, workshop: &mut Option<Box<Workshop>>) -> Result<Self, String> {
+        if tape.is_wide {
+            return Self::direct(tape);
+        }
         let Some(Rolled { blocks, scratch }) = loops::rolled(tape) else {
-            return Self::straight(lanes::paired(tape).as_ref().unwrap_or(tape), workshop);
+            let paired = lanes::paired(tape);
+            return match paired.as_ref().unwrap_or(tape) {
+                tape if direct::takes(tape) => Self::direct(tape),
+                tape => Self::straight(tape, workshop.get_or_insert_default()),
+            };
         };
+        let workshop = workshop.get_or_insert_default();
         let reach = Reach::of(tape, &tape.widths(), scratch);
         let mut code = Self::of(tape.form, reach, blocks.iter().map(Source::Block), &Spills::default(), workshop)?;
         code.indices = blocks.into_iter().map(|block| block.table).collect();
         Ok(code)
     }
 
-    /// Code for a tape just as it is.
+    fn empty(form: Form, reach: Reach) -> Self {
+        let (entries, indices, form) = (Vec::new(), Vec::new(), Some(form));
+        Self { module: Mutex::new(None), _direct: None, entries, indices, form, wide_form: None, reach }
+    }
+
+    /// Code that Cranelift has no part in.
+    pub fn direct(tape: &Tape) -> Result<Self, String> {
+        assert!(direct::takes(tape));
+        let made = direct::Code::of(tape).map_err(|error| error.to_string())?;
+        let mut code = Self::empty(tape.form, Reach::of(tape, &tape.widths(), 0));
+        // SAFETY: the function takes the arguments of `Entry`, in the platform's C convention.
+        code.entries.push(unsafe { std::mem::transmute::<*const u8, Entry>(made.entry()) });
+        (code.wide_form, code._direct) = (code.form.take_if(|_| tape.is_wide), Some(made));
+        Ok(code)
+    }
+
+    /// Cranelift's code for a tape just as it is.
     pub fn straight(tape: &Tape, workshop: &mut Workshop) -> Result<Self, String> {
         let count = tape.operations.len();
         let length = if tape.form == Form::Point { FUNCTION_OPERATIONS } else { count };
@@ -168,7 +201,7 @@ impl MachineCode {
     ) -> Result<Self, String> {
         let target = native_target()?;
         let module = JITModule::new(JITBuilder::with_isa(target.clone(), default_libcall_names()));
-        let mut code = Self { module: Mutex::new(None), entries: Vec::new(), indices: Vec::new(), form, reach };
+        let mut code = Self::empty(form, reach);
         let module = code.module.get_mut().map_err(|error| error.to_string())?.insert(module);
         let mut functions = Vec::new();
         for source in sources {
@@ -219,8 +252,8 @@ impl MachineCode {
     ) {
         let reach = &self.reach;
         assert!(
-            self.form == Form::Point
-                && reach.fits(pools)
+            self.form == Some(Form::Point)
+                && reach.fits(pools, 1)
                 && state.len() >= reach.state
                 && dual.len() >= reach.dual
                 && out.len() >= reach.out
@@ -236,10 +269,13 @@ impl MachineCode {
     /// Fills `rows`, one for each time, from its first row forward or its last row backward. Only the latter reads `states`.
     #[inline]
     pub fn sweep(&self, pools: Pools, times: &[f64], states: &[f64], rows: &mut [f64]) {
-        let (width, forward) = (self.reach.out, self.form == Form::Forward);
+        let (width, forward) = (self.reach.out, self.form == Some(Form::Forward));
         let Some(last) = times.len().checked_sub(2) else { return };
         assert!(
-            self.form != Form::Point && self.reach.fits(pools) && self.reach.state <= width && self.reach.dual <= width
+            self.form.is_some_and(|form| form != Form::Point)
+                && self.reach.fits(pools, 1)
+                && self.reach.state <= width
+                && self.reach.dual <= width
         );
         assert!(rows.len() >= times.len() * width && (forward || states.len() >= (last + 1) * width));
         let start = if forward { 0 } else { last };
@@ -252,6 +288,38 @@ impl MachineCode {
         unsafe {
             self.entries[0](shared, modal, tables, states, times.as_ptr().wrapping_add(start), rows, steps, 0.0, 0.0)
         };
+    }
+
+    /// [`Self::evaluate`] for each lane. The pools have a register for each entry too.
+    #[inline]
+    pub fn evaluate_wide(&self, pools: Pools, at: &Times, [state, dual]: [&[Register]; 2], out: &mut [Register]) {
+        let reach = &self.reach;
+        assert!(self.wide_form == Some(Form::Point) && reach.fits(pools, LANES));
+        assert!(state.len() >= reach.state && dual.len() >= reach.dual && out.len() >= reach.out);
+        let (out, at) = (out.as_flattened_mut().as_mut_ptr(), at.as_flattened().as_ptr());
+        for lane in (0..LANES).step_by(direct::WIDE_LANES) {
+            let [shared, modal, state, dual] = [pools.shared, pools.modal, state.as_flattened(), dual.as_flattened()]
+                .map(|all| all.as_ptr().wrapping_add(lane));
+            let (out, at) = (out.wrapping_add(lane), at.wrapping_add(lane).cast_mut());
+            // SAFETY: as in `call`, for `WIDE_LANES` numbers from `lane` on in each register. It only reads `at`.
+            unsafe { self.entries[0](shared, modal, pools.tables.as_ptr(), state, dual, out, at, 0.0, 0.0) };
+        }
+    }
+
+    /// A forward [`Self::sweep`] for each lane.
+    #[inline]
+    pub fn sweep_wide(&self, pools: Pools, times: &[Register], rows: &mut [Register]) {
+        let reach = &self.reach;
+        assert!(self.wide_form == Some(Form::Forward) && reach.fits(pools, LANES) && times.len() > 1);
+        assert!(reach.state <= reach.out && reach.dual == 0 && rows.len() >= times.len() * reach.out);
+        let (rows, steps) = (rows.as_flattened_mut().as_mut_ptr(), std::ptr::without_provenance_mut(times.len() - 1));
+        for lane in (0..LANES).step_by(direct::WIDE_LANES) {
+            let [shared, modal, times] =
+                [pools.shared, pools.modal, times.as_flattened()].map(|all| all.as_ptr().wrapping_add(lane));
+            let rows = rows.wrapping_add(lane);
+            // SAFETY: as in `sweep`, for `WIDE_LANES` numbers from `lane` on in each register.
+            unsafe { self.entries[0](shared, modal, pools.tables.as_ptr(), rows, times, rows, steps, 0.0, 0.0) };
+        }
     }
 }
 

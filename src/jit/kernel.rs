@@ -5,11 +5,14 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::cache::CodeCache;
 use super::code::{MachineCode, Pools};
+use super::direct;
 use super::modal::ModalPool;
-use super::tape::{Form, Operand, Tape};
+use super::tape::{Form, Operand, Pool, Tape};
 use crate::model::Checked;
 use crate::symbolic::{Graph, Id};
-use crate::system::{At, Mode};
+use crate::system::lanes::{Aligned, Register};
+use crate::system::numeric::LANES;
+use crate::system::{At, LaneModes, Mode, Wide};
 
 /// The pools of the first so many modes that a model meets are found quickest. The others are kept in pages of this
 /// many, so that modes which a kernel never sees cost little.
@@ -31,7 +34,7 @@ enum Body {
 
 pub struct Kernel {
     body: Body,
-    shared: Vec<f64>,
+    shared: Aligned,
     /// What depends on the switches alone is worked out once for each mode, outside the loops.
     modal: ModalPool,
     first: Box<Page>,
@@ -55,22 +58,45 @@ impl Kernel {
     ) -> Self {
         cache.timed(move || {
             let outputs = outputs(&mut graph);
-            let (tape, shared, modal) = Tape::record(&mut graph, form, &outputs);
-            let number = |id: Id| graph.known(id).unwrap_or(f64::NAN);
-            let shared =
-                shared.iter().map(|&(id, is_reciprocal)| if is_reciprocal { 1.0 / number(id) } else { number(id) });
-            let (shared, modal) = (shared.collect(), ModalPool::new(&graph, &modal));
-            drop(graph);
-            let body = match form == Form::Point
-                && tape.operands().all(|operand| matches!(operand, Operand::Shared(_) | Operand::Modal(_)))
-                && tape.operations.len() == tape.outputs
-            {
-                true => Body::Fixed(tape.operands().collect()),
-                false => cache.code(tape).map_or(Body::Refused, Body::Code),
-            };
-            let (later, later_numbers, recent) = Default::default();
-            Self { body, shared, modal, first: page(), later, later_numbers, recent }
+            let recorded = Tape::record(&mut graph, form, &outputs);
+            Self::of(graph, cache, recorded)
         })
+    }
+
+    /// One that works on all lanes at once. None where there is no such code.
+    #[cold]
+    pub fn wide(
+        mut graph: MutexGuard<Graph>,
+        cache: &CodeCache,
+        form: Form,
+        outputs: impl FnOnce(&mut Graph) -> Vec<Id>,
+    ) -> Option<Self> {
+        cache.timed(move || {
+            let outputs = direct::is_available().then(|| outputs(&mut graph))?;
+            let (tape, shared, modal) = Tape::record(&mut graph, form, &outputs);
+            direct::takes(&tape).then(|| Self::of(graph, cache, (Tape { is_wide: true, ..tape }, shared, modal)))
+        })
+    }
+
+    fn of(graph: MutexGuard<Graph>, cache: &CodeCache, (tape, shared, modal): (Tape, Pool, Pool)) -> Self {
+        let number = |id: Id| graph.known(id).unwrap_or(f64::NAN);
+        let lanes = if tape.is_wide { LANES } else { 1 };
+        let mut numbers = Aligned::default();
+        for &(id, is_reciprocal) in &shared {
+            numbers.grow(lanes).fill(if is_reciprocal { 1.0 / number(id) } else { number(id) });
+        }
+        let modal = ModalPool::new(&graph, &modal);
+        drop(graph);
+        let body = match tape.form == Form::Point
+            && !tape.is_wide
+            && tape.operands().all(|operand| matches!(operand, Operand::Shared(_) | Operand::Modal(_)))
+            && tape.operations.len() == tape.outputs
+        {
+            true => Body::Fixed(tape.operands().collect()),
+            false => cache.code(tape).map_or(Body::Refused, Body::Code),
+        };
+        let (later, later_numbers, recent) = Default::default();
+        Self { body, shared: numbers, modal, first: page(), later, later_numbers, recent }
     }
 
     #[inline]
@@ -96,7 +122,7 @@ impl Kernel {
     fn paged(&self, model: &Checked, mode: Mode) -> Option<&[f64]> {
         let page = match (mode.index() / PAGE).checked_sub(1) {
             None => return Some(self.first[mode.index()].get_or_init(|| self.fold(model, mode))),
-            Some(_) if self.modal.is_empty() => return Some(&[]),
+            Some(_) if self.modal.len() == 0 => return Some(&[]),
             Some(place) => loop {
                 match self.later.get(place) {
                     Some(slot) => break slot.get_or_init(page),
@@ -161,6 +187,28 @@ impl Kernel {
         match &self.body {
             Body::Code(code) => self.with_pools(model, mode, |pools| code.sweep(pools, times, states, rows)),
             _ => rows.fill(f64::NAN),
+        }
+    }
+
+    /// Has `work` fill `out` with a wide kernel's code.
+    #[inline]
+    pub fn run_wide(
+        &self,
+        model: &Checked,
+        (kernel, modes): (Wide, &mut LaneModes),
+        out: &mut [Register],
+        work: impl FnOnce(&MachineCode, Pools, &mut [Register]),
+    ) {
+        let Body::Code(code) = &self.body else { return out.fill([f64::NAN; LANES]) };
+        let modal = modes.numbers(kernel, self.modal.len(), |modes, registers| self.gather(model, modes, registers));
+        work(code, self.pools_with(model, modal), out);
+    }
+
+    fn gather(&self, model: &Checked, modes: &[Mode; LANES], registers: &mut [Register]) {
+        for (lane, &mode) in modes.iter().enumerate() {
+            self.with_pools(model, mode, |pools| {
+                registers.iter_mut().zip(pools.modal).for_each(|(register, number)| register[lane] = *number);
+            });
         }
     }
 }

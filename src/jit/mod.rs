@@ -8,6 +8,8 @@
 mod cache;
 mod code;
 mod derive;
+#[cfg_attr(not(all(unix, target_arch = "x86_64")), path = "direct/absent.rs")]
+mod direct;
 mod emit;
 mod kernel;
 mod lanes;
@@ -28,8 +30,11 @@ pub use cache::CodeCache;
 use crate::diagnostic::{Code, Diagnostic, clipped};
 use crate::model::{Checked, Equations, linear};
 use crate::symbolic::{Depends, Graph, Id};
+use crate::system::lanes::Register;
 use crate::system::linear::Linear;
-use crate::system::{At, Coupling, Dynamics, Entries, Integrator, Mode, Sided, Sparse};
+use crate::system::{
+    At, Coupling, Dynamics, Entries, Integrator, LaneModes, Mode, Sided, Sparse, Times, Wide, by_lanes,
+};
 use derive::Matrix;
 use kernel::Kernel;
 use soften::Corner;
@@ -69,12 +74,16 @@ pub struct Compiled {
     corner_arguments: OnceLock<Kernel>,
     state_sweeps: [OnceLock<Kernel>; 3],
     costate_sweeps: [OnceLock<Kernel>; 3],
+    /// For the Jacobian and the Hessian of the rates, and for each integrator.
+    wide_derivatives: [OnceLock<Option<Kernel>>; 2],
+    wide_sweeps: [OnceLock<Option<Kernel>>; 3],
     is_small: bool,
 }
 
 impl Compiled {
     pub fn new(model: Checked, cache: Arc<CodeCache>) -> Result<Self, Diagnostic> {
-        code::native_target().map_err(|reason| {
+        let target = (!direct::is_available()).then(code::native_target).transpose();
+        target.map_err(|reason| {
             Diagnostic::new(Code::Unsupported, format!("cannot make machine code for this processor: {reason}"))
                 .advise("use an x86-64, AArch64, RISC-V or s390x machine")
         })?;
@@ -111,6 +120,8 @@ impl Compiled {
             lets: OnceLock::new(),
             state_sweeps: Default::default(),
             costate_sweeps: Default::default(),
+            wide_derivatives: Default::default(),
+            wide_sweeps: Default::default(),
             is_small,
         }
     }
@@ -185,6 +196,18 @@ impl Compiled {
         })
     }
 
+    #[inline]
+    fn wide_derivative(&self, kernel: Wide) -> Option<&Kernel> {
+        let make = || {
+            let (first, matrix) = match kernel {
+                Wide::Hessian => (&[][..], self.second(Sparse::Rates)?),
+                _ => (&self.equations.rates[..], self.first(Sparse::Rates)?),
+            };
+            Kernel::wide(self.graph(), &self.cache, Form::Point, |_| [first, &matrix.values].concat())
+        };
+        self.wide_derivatives[kernel as usize].get_or_init(make).as_ref()
+    }
+
     fn state_sweep(&self, integrator: Integrator) -> &Kernel {
         let outputs = |graph: &mut Graph| derive::step(graph, &self.equations.rates, integrator);
         self.kernel(&self.state_sweeps[integrator as usize], Form::Forward, outputs)
@@ -239,6 +262,34 @@ impl Dynamics for Compiled {
     fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]) {
         let outputs = |graph: &mut Graph| derive::motion(graph, &self.equations.path);
         self.kernel(&self.path_motion, Form::Point, outputs).evaluate(&self.model, mode, at, state, velocity, out);
+    }
+
+    fn derivatives(
+        &self,
+        kernel: Wide,
+        modes: &mut LaneModes,
+        at: &Times,
+        given: [&[Register]; 2],
+        out: &mut [Register],
+    ) {
+        let Some(wide) = self.wide_derivative(kernel) else { return by_lanes(self, kernel, modes, at, given, out) };
+        wide.run_wide(&self.model, (kernel, modes), out, |code, pools, out| code.evaluate_wide(pools, at, given, out));
+    }
+
+    fn sweep_states(
+        &self,
+        modes: &mut LaneModes,
+        integrator: Integrator,
+        times: &[Register],
+        states: &mut [Register],
+    ) -> bool {
+        let outputs = |graph: &mut Graph| derive::step(graph, &self.equations.rates, integrator);
+        let make = || self.is_small.then(|| Kernel::wide(self.graph(), &self.cache, Form::Forward, outputs))?;
+        let Some(wide) = self.wide_sweeps[integrator as usize].get_or_init(make) else { return false };
+        wide.run_wide(&self.model, (Wide::Sweep, modes), states, |code, pools, rows| {
+            code.sweep_wide(pools, times, rows)
+        });
+        true
     }
 
     fn sweep_state(&self, mode: Mode, integrator: Integrator, times: &[f64], states: &mut [f64]) -> bool {

@@ -33,8 +33,8 @@ impl ModalPool {
         Self { numbers, steps, entries }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+    pub fn len(&self) -> usize {
+        self.entries.len()
     }
 
     /// Of `graph` only the tables are read.

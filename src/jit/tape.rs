@@ -76,6 +76,8 @@ pub struct Tape {
     pub form: Form,
     pub operations: Vec<Operation>,
     pub outputs: usize,
+    /// Every entry of every array is a register, with a lane for each of several points.
+    pub is_wide: bool,
 }
 
 /// A pool's entries: a node that does not move within a mode, and whether its reciprocal is meant.
@@ -120,7 +122,11 @@ impl Tape {
                 .operations
                 .push(Operation { operator: Operator::Store(place), operands: [Some(operand), None, None] });
         }
-        (Self { form, operations: recorder.operations, outputs: outputs.len() }, recorder.shared, recorder.modal)
+        (
+            Self { form, operations: recorder.operations, outputs: outputs.len(), is_wide: false },
+            recorder.shared,
+            recorder.modal,
+        )
     }
 
     pub fn operands(&self) -> impl Iterator<Item = Operand> {

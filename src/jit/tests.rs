@@ -1,5 +1,6 @@
 //! On seeded random models, the machine code, the interpreter, dual numbers and printed formulas all agree.
 
+mod direct;
 mod dual;
 mod formula;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]

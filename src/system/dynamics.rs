@@ -1,6 +1,8 @@
 //! The equations of a switched system, with their derivatives.
 
+use super::abreast::{LaneModes, Wide, each_lane};
 use super::integrator::Integrator;
+use super::lanes::Register;
 use super::linear::Linear;
 use super::mode::Mode;
 
@@ -23,6 +25,9 @@ impl At {
         Self { time: from + fraction * (to - from), phase: 0.5 * (from + to) }
     }
 }
+
+/// An [`At`] for each lane: the times, then the phases.
+pub type Times = [Register; 2];
 
 /// The (row, column) of each entry of a sparse matrix, sorted.
 pub type Entries = [(u32, u32)];
@@ -92,6 +97,23 @@ pub trait Dynamics: Sync {
     /// Writes each path requirement's excess, then its rate of change while the state moves at `velocity`.
     fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]);
 
+    /// For each lane, the Jacobian of the rates or their Hessian. `given` is the state and the Hessian's weights.
+    fn derivatives(
+        &self,
+        kernel: Wide,
+        modes: &mut LaneModes,
+        at: &Times,
+        given: [&[Register]; 2],
+        out: &mut [Register],
+    ) {
+        by_lanes(self, kernel, modes, at, given, out);
+    }
+
+    /// `sweep_state` for each lane, with times of its own.
+    fn sweep_states(&self, _: &mut LaneModes, _: Integrator, _times: &[Register], _states: &mut [Register]) -> bool {
+        false
+    }
+
     /// Takes explicit steps through `times` in one compiled call. `states` has an extended state for each time, and the
     /// first is given. False, with nothing done, where there is no such code.
     fn sweep_state(&self, _mode: Mode, _integrator: Integrator, _times: &[f64], _states: &mut [f64]) -> bool {
@@ -150,4 +172,22 @@ pub trait Dynamics: Sync {
 
     /// Gets second derivatives and the state's sweep ready, so that another thread can do it ahead of need.
     fn prepare(&self, _integrator: Integrator) {}
+}
+
+/// [`Dynamics::derivatives`], one lane at a time.
+pub fn by_lanes(
+    dynamics: &(impl Dynamics + ?Sized),
+    kernel: Wide,
+    modes: &LaneModes,
+    [times, phases]: &Times,
+    given: [&[Register]; 2],
+    out: &mut [Register],
+) {
+    each_lane(given, out, |lane, [state, weights], out| {
+        let (mode, at) = (modes.get(lane), At { time: times[lane], phase: phases[lane] });
+        match kernel {
+            Wide::Hessian => dynamics.hessian(Sparse::Rates, mode, at, state, weights, out),
+            _ => dynamics.jacobian(Sparse::Rates, mode, at, state, out),
+        }
+    });
 }

@@ -23,6 +23,17 @@ impl Mode {
     }
 }
 
+/// A mode's digits, without the trailing zeros.
+#[derive(Clone, Copy)]
+pub struct Digits<'a>(pub(super) &'a [Digit]);
+
+impl Digits<'_> {
+    #[inline(always)]
+    pub fn of(self, variable: usize) -> usize {
+        self.0.get(variable).map_or(0, |&digit| digit.into())
+    }
+}
+
 /// The modes that have been met so far. Each is stored once, without its trailing zeros.
 #[derive(Debug)]
 pub struct Registry {
@@ -48,20 +59,14 @@ impl Registry {
         *handles.entry(digits.into()).or_insert_with_key(|digits| Mode(self.digits.push(digits.clone()) as u32))
     }
 
-    /// Variables past the end have the digit 0.
     #[inline]
-    pub fn digits(&self, mode: Mode) -> &[Digit] {
-        &self.digits[mode.index()]
-    }
-
-    #[inline]
-    pub fn digit(&self, mode: Mode, variable: usize) -> usize {
-        self.digits(mode).get(variable).map_or(0, |&digit| digit.into())
+    pub fn digits(&self, mode: Mode) -> Digits<'_> {
+        Digits(&self.digits[mode.index()])
     }
 
     /// The mode with some variables set to other digits.
     pub fn changed(&self, mode: Mode, changes: impl IntoIterator<Item = (usize, usize)>) -> Mode {
-        let mut digits = smallvec::SmallVec::<[Digit; 32]>::from_slice(self.digits(mode));
+        let mut digits = smallvec::SmallVec::<[Digit; 32]>::from_slice(self.digits(mode).0);
         for (variable, digit) in changes {
             digits.resize(digits.len().max(variable + 1), 0);
             digits[variable] = digit as Digit;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::mode::{Digit, Mode, Registry};
+use super::mode::{Digit, Digits, Mode, Registry};
 use crate::diagnostic::{Span, exact};
 
 /// Stretches of time, in order and apart.
@@ -22,7 +22,7 @@ pub struct Variable {
 impl Variable {
     #[inline]
     pub fn digit(&self, mode: Mode) -> usize {
-        self.registry.digit(mode, self.number)
+        self.registry.digits(mode).of(self.number)
     }
 
     /// To set many variables, [`Modes::of_digits`] and [`Modes::changed`] are far quicker.
@@ -105,6 +105,12 @@ impl Modes {
     pub fn push(&mut self, name: &str, values: Vec<f64>, labels: Vec<String>) {
         let (number, registry) = (self.variables.len(), self.registry.clone());
         self.variables.push(Variable { name: name.into(), values, labels, number, registry });
+    }
+
+    /// The digit of each variable, for code that reads several.
+    #[inline]
+    pub fn digits(&self, mode: Mode) -> Digits<'_> {
+        self.registry.digits(mode)
     }
 
     /// How many combinations all variables have together, or `usize::MAX`.
@@ -205,7 +211,7 @@ impl Modes {
 
     /// By their digits, the last variable's first.
     pub fn order(&self, first: Mode, second: Mode) -> std::cmp::Ordering {
-        let [first, second] = [first, second].map(|mode| self.registry.digits(mode));
+        let [first, second] = [first, second].map(|mode| self.digits(mode).0);
         first.len().cmp(&second.len()).then_with(|| first.iter().rev().cmp(second.iter().rev()))
     }
 
@@ -221,7 +227,7 @@ impl Modes {
 
     /// The mode with the digits that `mode` has in `other`.
     pub fn translated(&self, other: &Modes, mode: Mode) -> Mode {
-        self.registry.mode(other.registry.digits(mode))
+        self.registry.mode(other.digits(mode).0)
     }
 
     /// Which of a group's options a mode holds. None if the combination is never allowed.
@@ -249,7 +255,7 @@ impl Modes {
 
     fn digits_of(&self, group: usize, option: usize) -> impl Iterator<Item = (usize, usize)> {
         let group = &self.groups[group];
-        group.variables.iter().map(move |&variable| (variable, self.registry.digit(group.options[option], variable)))
+        group.variables.iter().map(move |&variable| (variable, self.digits(group.options[option]).of(variable)))
     }
 
     /// Whether digits and options mean the same in both.

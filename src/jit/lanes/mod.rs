@@ -51,7 +51,7 @@ pub fn paired(tape: &Tape) -> Option<Tape> {
         packer.store(place, outputs);
     }
     let saves = 8 * packer.cost < 7 * tape.operations.len();
-    saves.then_some(Tape { form: Form::Point, operations: packer.operations, outputs: tape.outputs })
+    saves.then_some(Tape { form: Form::Point, operations: packer.operations, ..*tape })
 }
 
 fn works_in_lanes(operator: Operator) -> bool {

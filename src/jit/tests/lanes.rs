@@ -86,7 +86,7 @@ fn rolled_tapes_equal_straight_ones_and_do_not_grow() {
     for (rate, cost) in RATES.iter().zip(COSTS.iter().cycle()) {
         let cells = if rate.contains("sum") || cost.contains("sqrt") { 110 } else { 701 };
         for (tape, pools) in tapes(cells, rate, cost).into_iter().filter(|(tape, _)| loops::rolled(tape).is_some()) {
-            let code = MachineCode::compile(&tape, &mut Workshop::default()).unwrap();
+            let code = MachineCode::compile(&tape, &mut None).unwrap();
             assert_eq!(run(&code, &tape, pools, cells), outputs(&tape, pools, cells), "{rate}, {cost}");
             compared += 1;
         }

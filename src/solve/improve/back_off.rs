@@ -1,6 +1,7 @@
 //! A system whose requirements are shifted by what the verification found and the optimiser could not see.
 
-use crate::system::{At, Coupling, Dynamics, Entries, Integrator, Mode, Sparse};
+use crate::system::lanes::Register;
+use crate::system::{At, Coupling, Dynamics, Entries, Integrator, LaneModes, Mode, Sparse, Times, Wide};
 
 pub struct Shifted<'a> {
     pub inner: &'a dyn Dynamics,
@@ -54,6 +55,17 @@ impl Dynamics for Shifted<'_> {
     fn path_motion(&self, mode: Mode, at: At, state: &[f64], velocity: &[f64], out: &mut [f64]) {
         self.inner.path_motion(mode, at, state, velocity, out);
         self.shift(Sparse::Path, out);
+    }
+
+    fn derivatives(
+        &self,
+        kernel: Wide,
+        modes: &mut LaneModes,
+        at: &Times,
+        given: [&[Register]; 2],
+        out: &mut [Register],
+    ) {
+        self.inner.derivatives(kernel, modes, at, given, out);
     }
 
     fn sweep_state(&self, mode: Mode, integrator: Integrator, times: &[f64], states: &mut [f64]) -> bool {
