@@ -1,7 +1,37 @@
 //! What a method of stepping must provide, whether it is explicit or implicit.
 
-use super::blend::Field;
+use super::blend::{Blend, Field};
 use super::sensitivity::Sensitivity;
+use crate::system::{Dynamics, Integrator};
+
+/// The steps of a whole trajectory, with the equations that it follows.
+#[derive(Clone, Copy)]
+pub struct Course<'a> {
+    pub dynamics: &'a dyn Dynamics,
+    pub integrator: Integrator,
+    pub true_states: usize,
+    /// See [`Field::compiles_costates`].
+    pub compiles_costates: bool,
+    pub times: &'a [f64],
+    /// An extended state, of this width, for each time.
+    pub states: &'a [f64],
+    pub width: usize,
+    /// Each step's place among the blends.
+    pub stages: &'a [u32],
+    pub blends: &'a [Blend],
+}
+
+impl<'a> Course<'a> {
+    #[inline]
+    pub fn blend(&self, step: usize) -> &'a Blend {
+        &self.blends[self.stages[step] as usize]
+    }
+
+    pub fn field(&self, step: usize) -> Field<'a> {
+        let Self { dynamics, integrator, compiles_costates, .. } = *self;
+        Field { dynamics, integrator, blend: self.blend(step), states: self.width - 1, compiles_costates }
+    }
+}
 
 /// One step of a trajectory that has been swept both ways. Its length may be 0.
 #[derive(Clone, Copy)]

@@ -8,7 +8,8 @@ use super::kinks::Crossing;
 use super::mesh::Mesh;
 use super::ode::Ode;
 use super::ramp::Ramp;
-use super::stepper::Stepper;
+use super::scheme::Course;
+use super::stepper::{Pass, Stepper};
 use crate::system::numeric::{add_scaled, between, dot, locate};
 use crate::system::{At, Mode, Plan, Sparse, Timeline};
 
@@ -277,20 +278,25 @@ impl Trajectory {
         let mut costates = vec![0.0; self.states.len()];
         let weights: Vec<f64> = ode.problem.end.iter().map(|_| 0.0).chain([1.0]).collect();
         self.final_costate(ode, &weights, &mut costates[self.steps() * self.width..]);
-        self.sweep_back(ode, 0..self.steps(), &mut costates, &mut ode.stepper());
+        self.pass(ode, &mut ode.stepper()).sweep_back(0..self.steps(), &mut costates);
         ode.count_sweep(self.steps());
         costates
     }
 
-    /// Fills in the costates of some steps from the one at their end.
-    pub fn sweep_back(&self, ode: &Ode, steps: Range<usize>, costates: &mut [f64], stepper: &mut Stepper) {
-        let (mut end, scheme) = (steps.end, stepper.scheme(ode.integrator));
-        for stage in self.stages[steps].chunk_by(|a, b| a == b).rev() {
-            let start = end - stage.len();
-            let (field, rows) = (ode.field(self.blend(start)), start * self.width..(end + 1) * self.width);
-            scheme.sweep_costate(field, &self.times[start..=end], &self.states[rows.clone()], &mut costates[rows]);
-            end = start;
-        }
+    pub fn pass<'a>(&'a self, ode: &Ode<'a>, stepper: &'a mut Stepper) -> Pass<'a> {
+        let (Self { times, states, width, stages, blends, .. }, true_states) = (self, ode.problem.true_states());
+        let Ode { dynamics, integrator, compiles_costates, .. } = *ode;
+        stepper.along(Course {
+            dynamics,
+            integrator,
+            true_states,
+            compiles_costates,
+            times,
+            states,
+            width: *width,
+            stages,
+            blends,
+        })
     }
 
     /// The point nearest to a time.

@@ -293,7 +293,7 @@ impl Solution {
             let [before, after, price] = &mut totals[constraint as usize];
             let (was, is) = (row.value.max(0.0), self.pairs.get(place).value.max(0.0));
             let own = if is_mirror { 0.0 } else { self.multiplier(quadratic, place).abs() };
-            (*before, *after, *price) = match quadratic.counts_worst {
+            (*before, *after, *price) = match quadratic.is_local {
                 true => (before.max(was), after.max(is), *price + own),
                 false => (*before + was, *after + is, price.max(own)),
             };

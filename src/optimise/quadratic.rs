@@ -71,9 +71,8 @@ pub struct Elastic {
 #[derive(Default)]
 pub struct Quadratic {
     pub blocks: Vec<Block>,
-    /// Whether the program's violation adds up each constraint's worst row, and not all of its rows.
-    pub counts_worst: bool,
     /// The program starts near its solution, with few controls to spare. What speeds a start from afar would mislead it.
+    /// Its violation adds up each constraint's worst row, and not all of its rows.
     pub is_local: bool,
     pub(super) gradient: Aligned,
     pub(super) hessians: Aligned,

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use fearless_simd::{f64x8, prelude::*};
 
+use super::by_rows::ByRows;
 use crate::integrate::blend::Field;
 use crate::integrate::scheme::Step;
 use crate::integrate::sensitivity::{SLIGHT_WEIGHT, Sensitivity};
@@ -38,17 +39,9 @@ pub struct Derivative {
     room: Aligned,
 }
 
-/// A kernel's sparse matrix. Rows with no entry are left out.
-struct ByRows {
-    /// Each row, with its places in `entries`.
-    rows: Vec<(usize, Range<usize>)>,
-    /// Each entry's column, and its place among the kernel's values.
-    entries: Vec<(u32, u32)>,
-}
-
 impl ByRows {
     /// Of the `columns` before so many. With `is_lower`, the entries are one triangle of a symmetric matrix.
-    fn new(entries: &Entries, columns: usize, is_lower: bool) -> Self {
+    fn of_kernel(entries: &Entries, columns: usize, is_lower: bool) -> Self {
         let mut all: Vec<(u32, u32, u32)> = Vec::new();
         for (place, &(row, column)) in (0..).zip(entries) {
             if (if is_lower { row } else { column } as usize) < columns {
@@ -56,14 +49,7 @@ impl ByRows {
                 all.extend((is_lower && row != column).then_some((column, row, place)));
             }
         }
-        all.sort_unstable();
-        let mut end = 0;
-        let row = |run: &[(u32, u32, u32)]| {
-            end += run.len();
-            (run[0].0 as usize, end - run.len()..end)
-        };
-        let rows = all.chunk_by(|a, b| a.0 == b.0).map(row).collect();
-        Self { rows, entries: all.iter().map(|entry| (entry.1, entry.2)).collect() }
+        Self::new(all)
     }
 
     /// One row times the rows of `point`.
@@ -116,8 +102,9 @@ impl Derivative {
         };
         self.sample(field, shape, step);
         let sampled = self.pull_back(field, shape, step, sensitivity.is_costly(field));
-        let by_rows =
-            |columns| [ByRows::new(shape.jacobian, columns, false), ByRows::new(shape.hessian, columns, true)];
+        let by_rows = |columns| {
+            [ByRows::of_kernel(shape.jacobian, columns, false), ByRows::of_kernel(shape.hessian, columns, true)]
+        };
         let (used, moving) = (sensitivity.columns.div_ceil(LANES), usize::from(sensitivity.is_moving));
         let curved = &self.patterns.get_or_insert_with(|| [field.states, shape.width].map(by_rows))[moving][1].rows;
         let shared = curved.partition_point(|row| row.0 < shape.carried);

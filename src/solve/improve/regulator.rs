@@ -74,10 +74,11 @@ impl Leg {
         });
         let mut run = Trajectory::starting(stage.start, &start[..width - 1]);
         run.advance(ode, mesh, Blend::pure(stage.mode, stage.start, stage.end), stepper);
+        let mut pass = run.pass(ode, stepper);
         let slopes = |state: usize| {
             let mut costates = vec![0.0; run.states.len()];
             costates[run.steps() * width + state] = 1.0;
-            run.sweep_back(&Ode { compiles_costates: false, ..*ode }, 0..run.steps(), &mut costates, stepper);
+            pass.sweep_back(0..run.steps(), &mut costates);
             costates[..states].to_vec()
         };
         let kick = before.iter().zip(after).map(|(before, after)| before - after).collect();

@@ -18,7 +18,7 @@ pub fn error_growth(ode: &Ode, trajectory: &Trajectory) -> f64 {
     let mut costates = vec![0.0; trajectory.states.len()];
     // Uneven, so that no symmetry hides a direction.
     (0..states).for_each(|state| costates[steps * width + state] = 2.0 + (state as f64).sin());
-    trajectory.sweep_back(ode, 0..steps, &mut costates, &mut ode.stepper());
+    trajectory.pass(ode, &mut ode.stepper()).sweep_back(0..steps, &mut costates);
     ode.count_sweep(steps);
     let of_state = |state: usize| {
         let size = |rows: &[f64]| rows.chunks(width).fold(0.0, |size: f64, row| size.max(row[state].abs()));

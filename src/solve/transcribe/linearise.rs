@@ -6,7 +6,7 @@ use super::rows::{Rows, add_curvature, add_gradient};
 use super::scaling::{Scaling, end_excesses};
 use super::stage::{Edge, Shape};
 use super::unknowns::{Anchor, Block, Unknowns};
-use crate::integrate::{Ode, Sensitivity, Step, Stepper};
+use crate::integrate::{Ode, Pass, Sensitivity, Stepper};
 use crate::optimise::Quadratic;
 use crate::system::numeric::{add_scaled, zeroed};
 use crate::system::{At, Decision, Mode, Sparse};
@@ -47,9 +47,10 @@ pub struct Workspace {
 impl Linearisation<'_> {
     pub fn run(&mut self, work: &mut Workspace, stepper: &mut Stepper, quadratic: &mut Quadratic) {
         let (ode, iterate, unknowns) = (self.ode, self.iterate, self.unknowns);
-        [quadratic.counts_worst, quadratic.is_local] = [!iterate.is_relaxed(); 2];
+        quadratic.is_local = !iterate.is_relaxed();
         work.rows.begin(ode, iterate, self.scaling, unknowns);
         let (mut step, mut spacings) = (0, unknowns.spacings.iter().peekable());
+        let pass = &mut iterate.trajectory.pass(ode, stepper);
         for (number, block) in unknowns.blocks.iter().enumerate() {
             self.open(block, &mut work.sensitivity, quadratic);
             for stage in block.stages.clone() {
@@ -64,7 +65,7 @@ impl Linearisation<'_> {
                         quadratic,
                     );
                 }
-                step = self.pass_stage(block, stage, step, work, stepper, quadratic);
+                step = self.pass_stage(block, stage, step, work, pass, quadratic);
             }
             let next = unknowns.blocks.get(number + 1);
             if next.is_none() {
@@ -193,6 +194,11 @@ impl Linearisation<'_> {
         }
     }
 
+    /// Whether a stage's edges depend on the unknowns.
+    fn moves(&self, stage: usize) -> bool {
+        self.unknowns.stages[stage].anchors.iter().any(|anchor| !matches!(anchor, Anchor::Fixed(_)))
+    }
+
     /// Takes the sensitivities through a stage from its first step, and returns the step after it.
     fn pass_stage(
         &self,
@@ -200,12 +206,15 @@ impl Linearisation<'_> {
         stage: usize,
         mut step: usize,
         work: &mut Workspace,
-        stepper: &mut Stepper,
+        pass: &mut Pass,
         quadratic: &mut Quadratic,
     ) -> usize {
         let (ode, trajectory, own) = (self.ode, &self.iterate.trajectory, &self.unknowns.stages[stage]);
-        let (field, width) = (ode.field(&trajectory.blends[stage]), trajectory.width);
-        let moves = own.anchors.iter().any(|anchor| !matches!(anchor, Anchor::Fixed(_)));
+        let (moves, inputs) = (self.moves(stage), trajectory.blends[stage].inputs);
+        let step_moves = |step: usize| {
+            self.moves(trajectory.stages[step] as usize)
+                && (0..2).any(|side| trajectory.moves_with(step, side).is_some())
+        };
         for (row, place) in work.edges.iter_mut().zip(own.places).filter(|_| moves) {
             zeroed(row, work.sensitivity.stride);
             self.add_motion(block, own.anchors[0], 1.0 - place, row);
@@ -222,23 +231,15 @@ impl Linearisation<'_> {
                 }
             }
             sensitivity.is_moving = edges != [None; 2];
-            if field.blend.inputs > 0 {
+            if inputs > 0 {
                 (0..2).for_each(|side| {
                     self.move_inputs(block, stage, (step, side), moves.then_some(&work.edges), sensitivity)
                 });
             }
             work.rows.at_point(ode, self.iterate, self.costates, self.scaling, (step, 0), sensitivity, quadratic);
-            let (ends, costate) = (
-                [0, 1].map(|side| trajectory.times[step + side]),
-                &self.costates.before[(step + 1) * width..][..width],
-            );
             // One pass over a large system can outlast the time limit. What is left of the model is then not used.
             if !(ode.is_large() && (ode.is_stopped)()) {
-                stepper.scheme(ode.integrator).differentiate(
-                    field,
-                    Step { ends, state: trajectory.state(step), costate },
-                    sensitivity,
-                );
+                pass.differentiate(step, &self.costates.before, &step_moves, sensitivity);
             }
             work.rows.at_point(ode, self.iterate, self.costates, self.scaling, (step, 1), sensitivity, quadratic);
             step += 1;

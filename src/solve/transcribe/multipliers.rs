@@ -150,7 +150,7 @@ impl Multipliers {
         let mut contacts = self.path.iter().zip(&out.points).rev().peekable();
         let anchor_points = self.anchor_times.iter().map(|&time| trajectory.nearest(time));
         let mut anchors = anchor_points.zip(self.anchors.chunks(states.max(1))).rev().peekable();
-        let mut point = steps;
+        let (mut point, mut pass) = (steps, trajectory.pass(ode, stepper));
         loop {
             let (costate, mut is_anchored) = (&mut out.before[point * width..][..width - 1], false);
             while let Some((_, anchor)) = anchors.next_if(|(place, _)| *place >= point) {
@@ -170,7 +170,7 @@ impl Multipliers {
                 break;
             }
             let stop = anchors.peek().map_or(0, |next| next.0).max(contacts.peek().map_or(0, |next| *next.1));
-            trajectory.sweep_back(ode, stop..point, &mut out.before, stepper);
+            pass.sweep_back(stop..point, &mut out.before);
             point = stop;
         }
         out.before.clone_into(&mut out.after);
