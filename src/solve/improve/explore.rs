@@ -19,7 +19,7 @@ const HOPELESS_EVENTS: usize = 40;
 /// The effort of a warm solve. Below the second, only the quick steps are taken.
 const LIGHT_EFFORT: [f64; 2] = [0.25, 0.5];
 /// A beam has at least the first number of cells, and the second for each least dwell and each jump, up to the others.
-const CELLS: [usize; 4] = [160, 4, 2400, 4000];
+const CELLS: [usize; 4] = [96, 4, 2400, 4000];
 /// At full effort it is so wide, but at least the second number, and within the third times its steps.
 const WIDTH: [usize; 3] = [100, 16, 600_000];
 /// At full effort, so many of its schedules are retimed, and so many moves are tried on up to the third number of events.
@@ -30,6 +30,8 @@ const SURCHARGE: f64 = 0.1;
 const SECOND_BEAM: (usize, f64) = (3, 30.0);
 /// A schedule is far from the relaxation when this share of its cost lies above it. So many beams then follow its own costate.
 const FAR: (f64, usize) = (0.02, 3);
+/// They look for another sequence and leave its times to retiming, so they are this much wider, on this share of the cells.
+const FAR_BEAM: (usize, f64) = (3, 0.7);
 
 impl Search<'_> {
     /// `first` is a first rounding, and `known` a candidate from an earlier search.
@@ -140,9 +142,10 @@ impl Search<'_> {
             if !self.is_open(&best) || best.merit.cost - self.floor < FAR.0 * best.merit.cost.abs() {
                 break;
             }
-            let costates = best.costates(self.task);
+            let (costates, width, cells) =
+                (best.costates(self.task), FAR_BEAM.0 * beam.width, (FAR_BEAM.1 * beam.cells as f64) as usize);
             match self.best_of_beam(
-                &Beam { lead: Some((&best.trajectory, &costates)), ..beam.clone() },
+                &Beam { lead: Some((&best.trajectory, &costates)), width, cells, ..beam.clone() },
                 count / 2,
                 Some(best.clone()),
             ) {

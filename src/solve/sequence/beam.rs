@@ -4,14 +4,14 @@
 //! of the cost to go. A change may fall inside a cell, just when a dwell is served, so every schedule keeps the rules.
 
 use super::front::{Front, Node};
-use super::rollout::Rollout;
+use super::rollout::{Leg, Rollout};
 use super::rules::Rules;
 use super::thin::Thinner;
 use crate::integrate::{Mesh, Trajectory, cell_edges};
 use crate::solve::relaxation::Relaxation;
 use crate::solve::task::Task;
 use crate::solve::transcribe::{Costates, FEW_OPTIONS, stage_at};
-use crate::system::{Mode, Problem, Timeline};
+use crate::system::{Digits, Mode, Problem, Timeline};
 
 /// Up to this many combinations, a node may go to any of them. Beyond it, one group changes at a time.
 const FEW_MODES: usize = 16;
@@ -43,6 +43,13 @@ pub struct Beam<'a> {
     pub strictness: f64,
     /// Whether it runs on after the time is up.
     pub must_finish: bool,
+}
+
+/// The children of one cell, before they are taken through it.
+struct Brood {
+    front: Front,
+    /// Up to each change that falls inside the cell, and then on to the cell's end.
+    legs: [Vec<Leg>; 2],
 }
 
 /// A few schedules that keep the rules, whatever they do to the states; or the time past which none was found.
@@ -97,50 +104,53 @@ impl<'a> Beam<'a> {
         let (task, problem) = (self.task, self.task.problem);
         let mut rollout = self.mesh.map(|mesh| Rollout::new(task, mesh, self.guide, self.strictness));
         let lead = self.lead.or(self.guide.map(|guide| (&guide.iterate.trajectory, &guide.costates)));
-        let first = self.first_front();
-        let (mut front, mut next, mut thinner) = (Front::like(&first), Front::like(&first), Thinner::default());
-        (0..first.nodes.len()).for_each(|node| front.push_from(&first, node));
-        let (mut trail, mut targets) = (Vec::<(f64, Mode, u32)>::new(), Vec::new());
-        let has_few_modes = problem.modes.count() <= FEW_MODES;
-        if has_few_modes {
-            targets = problem.modes.allowed();
-        }
+        let mut front = self.first_front();
+        let (mut parents, mut thinner) = (Vec::from_iter(0..front.nodes.len() as u32), Thinner::default());
+        let mut brood = Brood { front: Front::new(front.rows), legs: Default::default() };
+        let (mut trail, mut modes, mut targets) = (Vec::<(f64, Mode, u32)>::new(), Vec::new(), Vec::new());
+        let listed = (problem.modes.count() <= FEW_MODES).then(|| problem.modes.allowed());
         for &[from, to] in self.edges().array_windows() {
             if !self.must_finish && !task.goes_on() {
                 return Err(from);
             }
-            for node in &mut front.nodes {
+            let open = |modes: &[Mode], targets: &mut Vec<_>| {
+                targets.clear();
+                let open = modes.iter().filter(|&&mode| self.is_open(mode, from, to));
+                targets.extend(open.map(|&mode| (mode, problem.modes.digits(mode))));
+            };
+            listed.as_ref().inspect(|listed| open(listed, &mut targets));
+            brood.front.nodes.clear();
+            brood.legs.iter_mut().for_each(Vec::clear);
+            for parent in parents.iter().map(|&parent| parent as usize) {
+                let node = &mut front.nodes[parent];
                 if let Some(time) = node.latest.take() {
                     trail.push((time, node.mode, node.trail));
                     node.trail = trail.len() as u32 - 1;
                 }
+                if listed.is_none() {
+                    self.targets(&front, parent, (from, to), &mut modes);
+                    open(&modes, &mut targets);
+                }
+                self.branch(&front, parent, &targets, (from, to), &mut brood);
             }
             if let Some(rollout) = &mut rollout {
                 rollout.enter_cell(from, to);
                 lead.inspect(|(trajectory, costates)| costates.at(trajectory, to, &mut rollout.costate));
                 rollout.costate[problem.input_range()].fill(0.0);
+                brood.legs.iter().for_each(|legs| rollout.follow(legs, &mut brood.front));
+                rollout.score(&mut brood.front);
             }
-            next.clear();
-            for parent in 0..front.nodes.len() {
-                if !has_few_modes {
-                    self.targets(&front, parent, (from, to), &mut targets);
-                }
-                targets.iter().for_each(|&mode| self.branch(&front, parent, mode, (from, to), &mut rollout, &mut next));
-            }
-            if next.nodes.is_empty() {
+            std::mem::swap(&mut front, &mut brood.front);
+            if !front.nodes.iter().any(|node| node.score.is_finite()) {
                 return Err(from);
             }
             if to < problem.horizon {
-                front.clear();
-                thinner
-                    .choose(&self.rules, self.width, &next, to)
-                    .iter()
-                    .for_each(|&(_, node)| front.push_from(&next, node as usize));
+                thinner.choose(&self.rules, self.width, &front, to, &mut parents);
             }
         }
         rollout.iter().for_each(|rollout| task.count_steps(rollout.steps));
-        let nodes = 0..next.nodes.len();
-        let score = |node: usize| Some((self.final_score(&mut next, node, &mut rollout)?, next.nodes[node]));
+        let nodes = 0..front.nodes.len();
+        let score = |node: usize| Some((self.final_score(&mut front, node, &mut rollout)?, front.nodes[node]));
         let mut ranked: Vec<(f64, Node)> = nodes.filter_map(score).collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.changes.cmp(&b.1.changes)));
         let timeline = |(_, node): &(f64, Node)| {
@@ -173,8 +183,9 @@ impl<'a> Beam<'a> {
     }
 
     fn first_front(&self) -> Front {
-        let (problem, mut front) = (self.task.problem, Front::default());
-        let modes = &problem.modes;
+        let (problem, modes) = (self.task.problem, &self.task.problem.modes);
+        let state = self.mesh.map_or(Vec::new(), |_| [&problem.initial_state[..], &[0.0]].concat());
+        let mut front = Front::new([state.len(), modes.variables.len(), self.rules.counts()]);
         // Of very many, those nearest to the relaxation's first choice.
         let wanted = self.guide.map_or(modes.first_allowed(), |guide| guide.iterate.stages[0].mode);
         let mut starts: Vec<Mode> = match modes.count_allowed() <= LISTED_MODES {
@@ -195,22 +206,8 @@ impl<'a> Beam<'a> {
                 .filter(|_| is_open && dwells.iter().all(|dwell| dwell.due > 0.0))
             {
                 let changes = modes.changes(problem.resuming(mode), mode) as u32;
-                front.nodes.push(Node {
-                    first: mode,
-                    mode,
-                    changes,
-                    price,
-                    score: 0.0,
-                    trail: u32::MAX,
-                    latest: Some(0.0),
-                });
-                front.states.extend(problem.initial_state.iter().chain(&[0.0]).take(if self.mesh.is_some() {
-                    usize::MAX
-                } else {
-                    0
-                }));
-                front.dwells.append(&mut dwells);
-                front.counts.append(&mut counts);
+                let node = Node { first: mode, mode, changes, price, score: 0.0, trail: u32::MAX, latest: Some(0.0) };
+                front.push(node, &state, &dwells, &counts);
             }
             if front.nodes.len() >= self.width.max(FIRST_NODES) {
                 break;
@@ -224,7 +221,7 @@ impl<'a> Beam<'a> {
         let (modes, mode) = (&self.task.problem.modes, front.nodes[parent].mode);
         targets.clear();
         // Groups that cannot stay as they are move first, to the nearest option that will do.
-        let dwells = &front.dwells[parent * modes.variables.len()..];
+        let dwells = front.dwells(parent);
         let mut base = mode;
         for (group, found) in modes.groups.iter().enumerate() {
             let is_due = |variable: usize| dwells[variable].due < to - self.task.problem.resolution();
@@ -266,92 +263,95 @@ impl<'a> Beam<'a> {
         targets.dedup();
     }
 
-    /// Adds the children that end a cell in `mode`: one that changes as early as it may, and one as late as it must.
+    /// Whether the windows allow a mode throughout a cell.
+    fn allows(&self, mode: Mode, from: f64, to: f64) -> bool {
+        let (modes, tolerance) = (&self.task.problem.modes, self.task.problem.resolution());
+        let group_allows = |group: usize| {
+            modes.option_of(group, mode).is_some_and(|option| modes.groups[group].allows(option, from, to))
+        };
+        // Two windows that meet may leave a sliver between them, in which nothing is allowed.
+        modes.restrictions.is_empty() || to - from < tolerance || (0..modes.groups.len()).all(group_allows)
+    }
+
+    fn is_open(&self, mode: Mode, from: f64, to: f64) -> bool {
+        self.allows(mode, from, to)
+            && self.guide.is_none_or(|guide| can_balance(self.task.problem, guide, mode, 0.5 * (from + to)))
+    }
+
+    /// Adds the children that end a cell in each target: one that changes as early as it may, and one as late as it must.
+    #[inline]
     fn branch(
         &self,
         front: &Front,
         parent: usize,
-        mode: Mode,
+        targets: &[(Mode, Digits)],
         (from, to): (f64, f64),
-        rollout: &mut Option<Rollout>,
-        next: &mut Front,
+        brood: &mut Brood,
     ) {
-        let (problem, node) = (self.task.problem, front.nodes[parent]);
-        let (modes, tolerance) = (&problem.modes, problem.resolution());
-        let (mut earliest, mut latest) = (from, to);
-        for (variable, dwell) in modes.variables.iter().zip(&front.dwells[parent * modes.variables.len()..]) {
-            if mode != node.mode && variable.digit(mode) != variable.digit(node.mode) {
-                (earliest, latest) = (earliest.max(dwell.free_from), latest.min(dwell.due));
-            } else if dwell.due < to - tolerance {
-                return;
+        let (node, tolerance) = (front.nodes[parent], self.task.problem.resolution());
+        let (state, dwells, counts) = (front.state(parent), front.dwells(parent), front.counts(parent));
+        let digits = self.task.problem.modes.digits(node.mode);
+        'targets: for &(mode, target) in targets {
+            let (mut earliest, mut latest, stays) = (from, to, mode == node.mode);
+            for (variable, dwell) in dwells.iter().enumerate() {
+                if target.of(variable) != digits.of(variable) {
+                    earliest = if dwell.free_from > earliest { dwell.free_from } else { earliest };
+                    latest = if dwell.due < latest { dwell.due } else { latest };
+                } else if dwell.due < to - tolerance {
+                    continue 'targets;
+                }
             }
-        }
-        let allows = |mode: Mode| {
-            let group_allows = |group: usize| {
-                modes.option_of(group, mode).is_some_and(|option| modes.groups[group].allows(option, from, to))
+            if earliest > latest + tolerance || earliest >= to - tolerance.min(0.5 * (to - from)) && !stays {
+                continue;
+            }
+            let earliest = if earliest < from + tolerance { from } else { earliest };
+            let mut add = |time: f64| {
+                if time != from && !self.allows(node.mode, from, to) {
+                    return;
+                }
+                let child = brood.front.nodes.len() as u32;
+                brood.front.push(Node { mode, score: node.changes.into(), ..node }, state, dwells, counts);
+                if !stays && self.change(&mut brood.front, [digits, target], time, to).is_none() {
+                    brood.front.nodes.pop();
+                    return;
+                }
+                if time > from {
+                    brood.legs[0].push(Leg { node: child, mode: node.mode, from, to: time });
+                }
+                brood.legs[1].push(Leg { node: child, mode, from: time, to });
             };
-            // Two windows that meet may leave a sliver between them, in which nothing is allowed.
-            modes.restrictions.is_empty() || to - from < tolerance || (0..modes.groups.len()).all(group_allows)
-        };
-        if earliest > latest + tolerance
-            || earliest >= to - tolerance.min(0.5 * (to - from)) && mode != node.mode
-            || !allows(mode)
-        {
-            return;
-        }
-        if !self.guide.is_none_or(|guide| can_balance(problem, guide, mode, 0.5 * (from + to))) {
-            return;
-        }
-        let earliest = if earliest < from + tolerance { from } else { earliest };
-        let late = (latest < to - tolerance && latest > earliest + APART * (to - from)).then_some(latest);
-        // At time 0 every mode has a node of its own.
-        let early = (earliest > 0.0 || mode == node.mode).then_some(earliest);
-        for time in early.into_iter().chain(late).filter(|&time| time == from || allows(node.mode)) {
-            next.push_from(front, parent);
-            if self.grow(next, mode, [from, time, to], rollout).is_none() {
-                next.pop();
+            // At time 0 every mode has a node of its own.
+            if earliest > 0.0 || stays {
+                add(earliest);
+            }
+            if latest < to - tolerance && latest > earliest + APART * (to - from) {
+                add(latest);
             }
         }
     }
 
-    /// Takes the newest node through a cell, changing to `mode` at the middle one of `times`.
-    fn grow(
-        &self,
-        next: &mut Front,
-        mode: Mode,
-        [from, time, to]: [f64; 3],
-        rollout: &mut Option<Rollout>,
-    ) -> Option<()> {
-        let (problem, place) = (self.task.problem, next.nodes.len() - 1);
-        let (node, variables) = (&mut next.nodes[place], &problem.modes.variables);
-        let before = std::mem::replace(&mut node.mode, mode);
-        for (number, variable) in variables.iter().enumerate().filter(|_| before != mode) {
-            let [old, new] = [before, mode].map(|mode| variable.digit(mode));
-            if old != new {
-                node.price += self.surcharge
-                    + self.rules.change(number, old, new, &mut next.counts[place * self.rules.counts()..])?;
-                let dwell =
-                    Some(self.rules.dwell(number, new, time)).filter(|dwell| dwell.due >= to - problem.resolution())?;
-                next.dwells[place * variables.len() + number] = dwell;
-                (node.changes, node.latest) = (node.changes + 1, Some(time));
-            }
+    /// Makes the newest node change from some digits to others, in a cell that ends at `end`. None if it may not.
+    #[inline]
+    fn change(&self, front: &mut Front, [before, after]: [Digits; 2], time: f64, end: f64) -> Option<()> {
+        let (place, [_, variables, counts]) = (front.nodes.len() - 1, front.rows);
+        let node = &mut front.nodes[place];
+        for variable in (0..variables).filter(|&variable| before.of(variable) != after.of(variable)) {
+            let [old, new] = [before.of(variable), after.of(variable)];
+            node.price +=
+                self.surcharge + self.rules.change(variable, old, new, &mut front.counts[place * counts..])?;
+            let dwell = self.rules.dwell(variable, new, time);
+            (dwell.due >= end - self.task.problem.resolution()).then_some(())?;
+            front.dwells[place * variables + variable] = dwell;
+            (node.changes, node.latest) = (node.changes + 1, Some(time));
         }
-        let Some(rollout) = rollout else {
-            node.score = node.changes.into();
-            return Some(());
-        };
-        let state = &mut next.states[place * self.task.width()..];
-        if time > from {
-            node.price += rollout.follow(before, from, time, state);
-        }
-        node.price += rollout.follow(mode, time, to, state);
-        node.score = node.price + rollout.score(state);
-        node.score.is_finite().then_some(())
+        node.score = node.changes.into();
+        Some(())
     }
 
     /// None if it is not finite, or if on a ring the last mode cannot lead to the first.
     fn final_score(&self, front: &mut Front, place: usize, rollout: &mut Option<Rollout>) -> Option<f64> {
         let (problem, width, mut node) = (self.task.problem, self.task.width(), front.nodes[place]);
+        node.score.is_finite().then_some(())?;
         let variables = problem.modes.variables.iter().zip(&front.dwells[place * problem.modes.variables.len()..]);
         for (number, (variable, dwell)) in variables.enumerate().filter(|_| problem.period.is_some()) {
             let [last, first] = [node.mode, node.first].map(|mode| variable.digit(mode));

@@ -2,6 +2,7 @@
 
 use super::rules::Dwell;
 use crate::system::Mode;
+use crate::system::numeric::copy_short;
 
 #[derive(Clone, Copy)]
 pub struct Node {
@@ -17,7 +18,7 @@ pub struct Node {
     pub latest: Option<f64>,
 }
 
-/// Each node has a row in every vector.
+/// Each node has a row in every other vector, which may have room for more.
 #[derive(Default)]
 pub struct Front {
     pub nodes: Vec<Node>,
@@ -25,40 +26,48 @@ pub struct Front {
     pub dwells: Vec<Dwell>,
     pub counts: Vec<u32>,
     /// The length of a row in each of those three.
-    rows: [usize; 3],
+    pub rows: [usize; 3],
+    room: usize,
 }
 
 impl Front {
-    pub fn clear(&mut self) {
-        self.nodes.clear();
-        self.states.clear();
-        self.dwells.clear();
-        self.counts.clear();
+    /// Without nodes.
+    pub fn new(rows: [usize; 3]) -> Self {
+        Self { rows, ..Self::default() }
     }
 
-    /// Without nodes, for rows as long as those of `other`.
-    pub fn like(other: &Front) -> Self {
-        let row = |length: usize| length / other.nodes.len().max(1);
-        Self { rows: [other.states.len(), other.dwells.len(), other.counts.len()].map(row), ..Self::default() }
-    }
-
-    #[inline]
-    pub fn push_from(&mut self, other: &Front, node: usize) {
-        /// Rows are short, so a loop is quicker than a call.
-        #[inline(always)]
-        fn copy<T: Copy>(to: &mut Vec<T>, from: &[T], node: usize, row: usize) {
-            from[node * row..][..row].iter().for_each(|&entry| to.push(entry));
+    #[inline(always)]
+    pub fn push(&mut self, node: Node, state: &[f64], dwells: &[Dwell], counts: &[u32]) {
+        let place = self.nodes.len();
+        if place == self.room {
+            self.make_room();
         }
-        self.nodes.push(other.nodes[node]);
-        copy(&mut self.states, &other.states, node, self.rows[0]);
-        copy(&mut self.dwells, &other.dwells, node, self.rows[1]);
-        copy(&mut self.counts, &other.counts, node, self.rows[2]);
+        self.nodes.push(node);
+        copy_short(&mut self.states[place * state.len()..][..state.len()], state);
+        copy_short(&mut self.dwells[place * dwells.len()..][..dwells.len()], dwells);
+        copy_short(&mut self.counts[place * counts.len()..][..counts.len()], counts);
     }
 
-    pub fn pop(&mut self) {
-        self.nodes.pop();
-        self.states.truncate(self.nodes.len() * self.rows[0]);
-        self.dwells.truncate(self.nodes.len() * self.rows[1]);
-        self.counts.truncate(self.nodes.len() * self.rows[2]);
+    #[cold]
+    fn make_room(&mut self) {
+        self.room = (2 * self.room).max(16);
+        self.states.resize(self.room * self.rows[0], 0.0);
+        self.dwells.resize(self.room * self.rows[1], Dwell { free_from: 0.0, due: 0.0 });
+        self.counts.resize(self.room * self.rows[2], 0);
+    }
+
+    #[inline(always)]
+    pub fn state(&self, node: usize) -> &[f64] {
+        &self.states[node * self.rows[0]..][..self.rows[0]]
+    }
+
+    #[inline(always)]
+    pub fn dwells(&self, node: usize) -> &[Dwell] {
+        &self.dwells[node * self.rows[1]..][..self.rows[1]]
+    }
+
+    #[inline(always)]
+    pub fn counts(&self, node: usize) -> &[u32] {
+        &self.counts[node * self.rows[2]..][..self.rows[2]]
     }
 }

@@ -103,12 +103,14 @@ impl<'a> Rules<'a> {
     }
 
     /// Counts one change and returns its price, unless it is forbidden, out of order or past a cap.
+    #[inline(always)]
     pub fn change(&self, variable: usize, from: usize, to: usize, counts: &mut [u32]) -> Option<f64> {
         self.keep_order(variable, to, counts)?;
         self.change_at_start(variable, from, to, counts)
     }
 
     /// The same for a change at time 0, which the `sequence` does not see.
+    #[inline(always)]
     pub fn change_at_start(&self, variable: usize, from: usize, to: usize, counts: &mut [u32]) -> Option<f64> {
         let value = &self.values[variable][to];
         value.caps.iter().for_each(|&cap| counts[cap] += 1);

@@ -5,8 +5,11 @@
 
 use std::hint::select_unpredictable;
 
+use fearless_simd::{Level, dispatch, f64x4, f64x8, prelude::*};
+
 use super::front::Front;
 use super::rules::Rules;
+use crate::integrate::Point;
 use crate::system::numeric::ROUNDER;
 
 /// More states than this are projected onto so many smooth directions.
@@ -16,8 +19,11 @@ const LEVELS: usize = 8;
 const SHARPNESS: [f64; 2] = [2.0, 3.0];
 /// An odd number with no pattern in its bits.
 const MIX: u64 = 0x9E37_79B9_7F4A_7C15;
+/// Added to a number, this leaves its fractional part in the last 32 bits.
+const FRACTION: f64 = ROUNDER / (1u64 << 32) as f64;
+const GOLDEN: f64 = 0.618_033_988_749_895;
 /// The table of bins has so many places for each that might be taken.
-const ROOM: usize = 6;
+const ROOM: usize = 3;
 /// A node's number takes so many of the last bits of its score.
 const NUMBER_BITS: u32 = 20;
 
@@ -25,11 +31,14 @@ const NUMBER_BITS: u32 = 20;
 pub struct Thinner {
     /// The nodes, the best first.
     order: Vec<u64>,
-    kept: Vec<(f64, u32)>,
-    coordinates: Vec<[f64; AXES]>,
-    /// For each bin: more of its key, and the fewest capped changes of a node in it. A bin may push out another, which
-    /// only lets a node stay that is not needed.
-    bins: Vec<[u16; 2]>,
+    /// For each of them, its bin at each level.
+    keys: Vec<[f64; LEVELS]>,
+    /// Sorted as `order` is, but by priority.
+    kept: Vec<u64>,
+    weights: Vec<[f64; AXES]>,
+    /// For each bin: 16 more bits of its key, and then the fewest capped changes of a node in it. A bin may push out
+    /// another, which only lets a node stay that is not needed. Keys differ from cell to cell, so it needs no clearing.
+    bins: Vec<u32>,
     ranks: Table,
 }
 
@@ -72,36 +81,54 @@ fn number_of(sortable: u64) -> usize {
 }
 
 impl Thinner {
-    /// The nodes to keep, each with its priority.
-    pub fn choose(&mut self, rules: &Rules, width: usize, front: &Front, time: f64) -> &[(f64, u32)] {
-        let (problem, nodes) = (rules.problem, &front.nodes);
+    /// Writes the nodes to keep. Some node must have a finite score.
+    pub fn choose(&mut self, rules: &Rules, width: usize, front: &Front, time: f64, chosen: &mut Vec<u32>) {
         self.order.clear();
-        self.order.extend(nodes.iter().zip(0..1 << NUMBER_BITS).map(|(node, number)| sortable(node.score, number)));
+        let finite = front.nodes.iter().zip(0..1 << NUMBER_BITS).filter(|(node, _)| node.score.is_finite());
+        self.order.extend(finite.map(|(node, number)| sortable(node.score, number)));
         self.order.sort_unstable();
-        self.place(front, problem.true_states());
-        let (variables, caps, axes) = (problem.modes.variables.len(), rules.counts(), problem.true_states().min(AXES));
-        let sharpness = SHARPNESS[usize::from(axes == 1)];
-        let fineness: [f64; LEVELS] = std::array::from_fn(|level| 0.5 * sharpness.powi(level as i32));
-        self.kept.clear();
-        self.bins.resize((ROOM * LEVELS * nodes.len()).next_power_of_two().max(self.bins.len()), [0; 2]);
-        let shift = u64::BITS - self.bins.len().ilog2();
-        self.ranks.clear_for(nodes.len());
-        for (position, number) in self.order.iter().copied().map(number_of).enumerate() {
-            let (node, counts) = (&nodes[number], &front.counts[number * caps..][..caps]);
-            let (used, mode) = (counts.iter().sum::<u32>(), mixed(1, node.mode.index() as u64));
-            let shared = counts
-                .iter()
-                .filter(|_| caps > 1)
-                .fold(mixed(mode, time.to_bits()), |key, &count| mixed(key, count.into()));
-            let mut keys: [u64; LEVELS] = std::array::from_fn(|level| mixed(shared, level as u64));
-            let mut bin = |place: &dyn Fn(usize) -> f64| {
-                keys = std::array::from_fn(|level| mixed(keys[level], (place(level) + ROUNDER).to_bits()));
+        dispatch!(Level::new(), simd => self.find_keys(simd, rules, front, time));
+        self.rank(width, front);
+        if self.kept.len() > width {
+            self.kept.select_nth_unstable(width);
+            self.kept.truncate(width);
+        }
+        chosen.clear();
+        chosen.extend(self.kept.iter().map(|&kept| number_of(kept) as u32));
+    }
+
+    /// A bin's key is the fractional part of a sum: of its indices, each times a number that has no simple ratio to the
+    /// others, and of a number for the mode, the counts and the time.
+    #[inline(always)]
+    fn find_keys<S: Simd>(&mut self, simd: S, rules: &Rules, front: &Front, time: f64) {
+        let (problem, states) = (rules.problem, rules.problem.true_states().min(front.rows[0]));
+        let (best, axes) = (&front.state(number_of(self.order[0]))[..states], states.min(AXES));
+        self.weigh(front, best);
+        let levels = |first: f64, factor: f64| f64x8::from_fn(simd, |level| first * factor.powi(level as i32));
+        let (fineness, halvings) = (levels(0.5, SHARPNESS[usize::from(axes == 1)]), levels(1.0, 2.0));
+        let (offsets, cell) = (halvings * std::f64::consts::LN_2, mixed(1, time.to_bits()));
+        self.keys.clear();
+        for number in self.order.iter().copied().map(number_of) {
+            let (mode, counts) = (front.nodes[number].mode, front.counts(number));
+            // By its digits, since a mode's handle may depend on the threads.
+            let digits = problem.modes.digits(mode);
+            let shared = (0..front.rows[1]).fold(cell, |key, variable| mixed(key, digits.of(variable) as u64));
+            let shared =
+                counts.iter().filter(|_| counts.len() > 1).fold(shared, |key, &count| mixed(key, count.into()));
+            let (mut sum, mut factor) = (offsets + f64::from_bits(shared >> 12 | 1f64.to_bits()), GOLDEN);
+            let mut add = |place: f64x8<S>| {
+                sum = ((place + ROUNDER) - ROUNDER).mul_add(factor, sum);
+                factor *= std::f64::consts::FRAC_PI_4;
             };
-            self.coordinates[number][..axes].iter().for_each(|coordinate| bin(&|level| coordinate * fineness[level]));
-            for (variable, dwell) in front.dwells[number * variables..][..variables].iter().enumerate() {
-                let value = &rules.values[variable][problem.modes.variables[variable].digit(node.mode)];
+            let mut coordinates = f64x4::splat(simd, 0.0);
+            for ((value, best), weights) in front.state(number).iter().zip(best).zip(&self.weights) {
+                coordinates = f64x4::from_slice(simd, weights).mul_add(value - best, coordinates);
+            }
+            <[f64; AXES]>::from(coordinates)[..axes].iter().for_each(|&coordinate| add(fineness * coordinate));
+            for (variable, (dwell, values)) in front.dwells(number).iter().zip(&rules.values).enumerate() {
+                let value = &values[digits.of(variable)];
                 // A clock that has run out has a bin of its own.
-                let mut clock = |left: f64| bin(&|level| left * f64::from(1 << level) + 0.499_999);
+                let mut clock = |left: f64| add(halvings.mul_add(left, 0.499_999));
                 if value.least > 0.0 {
                     clock((dwell.free_from.min(problem.horizon) - time - problem.resolution()).max(0.0) / value.least);
                 }
@@ -109,38 +136,44 @@ impl Thinner {
                     clock((dwell.due.min(problem.horizon) - time) / value.most);
                 }
             }
-            let mut level = LEVELS;
-            for (resolution, &key) in keys.iter().enumerate().rev() {
-                let key = mixed(key, 0);
-                let (bin, tag, used) = (&mut self.bins[(key >> shift) as usize], (key >> 20) as u16, used as u16);
-                let fewest = select_unpredictable(bin[0] == tag, bin[1], u16::MAX);
-                level = select_unpredictable(used < fewest, resolution, level);
-                *bin = [tag, used.min(fewest)];
-            }
-            if level < LEVELS {
-                let rank = self.ranks.entry(mixed(mode, used.into()));
-                *rank += 1;
-                self.kept.push((f64::from(*rank << level) * (1.0 + position as f64 / width as f64), number as u32));
-            }
+            self.keys.push((sum + FRACTION).into());
         }
-        if self.kept.len() > width {
-            self.kept.select_nth_unstable_by_key(width, |&(priority, number)| sortable(priority, number as usize));
-            self.kept.truncate(width);
-        }
-        &self.kept
     }
 
-    /// Each node's coordinates, from the best node and in units of the better half's spread.
-    fn place(&mut self, front: &Front, states: usize) {
-        let width = front.states.len() / front.nodes.len();
-        let row = |node: usize| &front.states[node * width..][..width.min(states)];
-        let (best, half) =
-            (row(number_of(self.order[0])), &self.order[..self.order.len().div_ceil(2).max(self.order.len().min(8))]);
-        let mut spreads = vec![0.0; best.len()];
+    /// Gives a priority to each node that is the best of some bin.
+    fn rank(&mut self, width: usize, front: &Front) {
+        self.kept.clear();
+        self.bins.resize((ROOM * LEVELS * self.order.len()).next_power_of_two().max(self.bins.len()), u32::MAX);
+        let (shift, bins) = (u32::BITS - self.bins.len().ilog2(), &mut self.bins[..]);
+        self.ranks.clear_for(self.order.len());
+        for (position, (number, keys)) in self.order.iter().copied().map(number_of).zip(&self.keys).enumerate() {
+            let (used, mut level) = (front.counts(number).iter().sum::<u32>().min(u16::MAX.into()), LEVELS);
+            for (resolution, key) in keys.iter().map(|key| key.to_bits() as u32).enumerate().rev() {
+                let (bin, own) = (&mut bins[(key >> shift) as usize], key << 16 | used);
+                let is_taken = own.wrapping_sub(*bin) <= used;
+                (*bin, level) =
+                    (select_unpredictable(is_taken, *bin, own), select_unpredictable(is_taken, level, resolution));
+            }
+            if level < LEVELS {
+                let rank = self.ranks.entry(mixed(mixed(1, front.nodes[number].mode.index() as u64), used.into()));
+                *rank += 1;
+                self.kept.push(
+                    ((u64::from(*rank) << level) * (width + position) as u64).min(u64::MAX >> NUMBER_BITS)
+                        << NUMBER_BITS
+                        | number as u64,
+                );
+            }
+        }
+    }
+
+    /// What turns a state's distance from the best one into coordinates, in units of the better half's spread.
+    fn weigh(&mut self, front: &Front, best: &[f64]) {
+        let half = &self.order[..self.order.len().div_ceil(2).max(self.order.len().min(8))];
+        let mut spreads = Point::from_elem(0.0, best.len());
         for node in half.iter().copied().map(number_of) {
             spreads
                 .iter_mut()
-                .zip(row(node).iter().zip(best))
+                .zip(front.state(node).iter().zip(best))
                 .for_each(|(spread, (value, best))| *spread += (value - best).abs());
         }
         let weight = |state: usize, axis: usize| match best.len() {
@@ -151,18 +184,7 @@ impl Thinner {
                     / (spreads[state] * (states as f64).powf(0.75))
             }
         };
-        let weights: Vec<[f64; AXES]> =
-            (0..best.len()).map(|state| std::array::from_fn(|axis| weight(state, axis))).collect();
-        self.coordinates.clear();
-        self.coordinates.extend((0..front.nodes.len()).map(|node| {
-            let mut coordinates = [0.0; AXES];
-            for ((value, best), weights) in row(node).iter().zip(best).zip(&weights) {
-                coordinates
-                    .iter_mut()
-                    .zip(weights)
-                    .for_each(|(coordinate, weight)| *coordinate += weight * (value - best));
-            }
-            coordinates
-        }));
+        self.weights.clear();
+        self.weights.extend((0..best.len()).map(|state| std::array::from_fn(|axis| weight(state, axis))));
     }
 }
