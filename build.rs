@@ -5,28 +5,45 @@ use std::process::Command;
 use std::{env, fs, io};
 
 fn main() -> io::Result<()> {
-    shorten_start();
-    list_models()
+    let folder = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
+    shorten_start(&folder)?;
+    list_models(&folder)
 }
 
-/// Relocating the binary takes a tenth of a small run, and loading `libgcc_s` a fortieth. Only a native build with the
-/// usual linker is changed.
-fn shorten_start() {
+/// Relocating the binary and loading the C library take a quarter of a small run. So a native build on GNU/Linux with
+/// the usual linker gets a fixed address, and the C library's archives if the system has them.
+fn shorten_start(folder: &Path) -> io::Result<()> {
+    println!("cargo::rerun-if-env-changed=MSD_SHARED_LIBC");
     let variable = |name: &str| env::var(name).unwrap_or_default();
     let is_usual = variable("TARGET") == variable("HOST")
         && variable("TARGET").ends_with("-linux-gnu")
         && variable("RUSTC_LINKER").is_empty()
         && !variable("CARGO_CFG_TARGET_FEATURE").contains("crt-static");
-    let Some(Ok(answer)) = is_usual.then(|| Command::new("cc").arg("-print-file-name=libgcc_eh.a").output()) else {
-        return;
-    };
-    println!("cargo::rustc-link-arg-bins=-no-pie");
-    if Path::new(String::from_utf8_lossy(&answer.stdout).trim()).is_file() {
-        println!("cargo::rustc-link-arg-bins=-Wl,--whole-archive,-l:libgcc_eh.a,--no-whole-archive");
+    if !is_usual {
+        return Ok(());
     }
+    println!("cargo::rustc-link-arg-bins=-no-pie");
+    let may_be_static = variable("MSD_SHARED_LIBC").is_empty() && variable("CARGO_CFG_SANITIZE").is_empty();
+    if !(may_be_static && ["libc.a", "libm.a", "libgcc_eh.a", "libgcc.a"].into_iter().all(is_installed)) {
+        return Ok(());
+    }
+    // A package cannot ask for `crt-static`, so the linker finds scripts in place of the shared libraries that rustc names.
+    let scripts =
+        [("c", "GROUP(-l:libc.a -l:libgcc_eh.a -l:libgcc.a)"), ("m", "GROUP(-l:libm.a)"), ("gcc_s", "/* none */")];
+    for (library, script) in scripts {
+        fs::write(folder.join(format!("lib{library}.so")), script)?;
+    }
+    println!("cargo::rustc-link-arg-bins=-static");
+    println!("cargo::rustc-link-arg-bins=-L{}", folder.display());
+    Ok(())
 }
 
-fn list_models() -> io::Result<()> {
+fn is_installed(archive: &str) -> bool {
+    let answer = Command::new("cc").arg(format!("-print-file-name={archive}")).output();
+    answer.is_ok_and(|answer| Path::new(String::from_utf8_lossy(&answer.stdout).trim()).is_file())
+}
+
+fn list_models(folder: &Path) -> io::Result<()> {
     println!("cargo::rerun-if-changed=models");
     let mut names = Vec::new();
     for entry in fs::read_dir("models")? {
@@ -37,6 +54,5 @@ fn list_models() -> io::Result<()> {
     let entry = |name: &String| {
         format!("({name:?}, include_str!(concat!(env!(\"CARGO_MANIFEST_DIR\"), \"/models/\", {name:?}))),\n")
     };
-    let folder = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     fs::write(folder.join("bundled.rs"), format!("&[\n{}]\n", names.iter().map(entry).collect::<String>()))
 }

@@ -12,7 +12,7 @@ use crate::diagnostic::{Code, Diagnostic, Error, Source, counted};
 use crate::input::{Data, Fit, PlanReader, normalise, read_file};
 use crate::jit::{CodeCache, Compiled};
 use crate::limits;
-use crate::model::{Checked, Now, Parsed};
+use crate::model::{Checked, Now, Parsed, with_deep_stack};
 use crate::system::{Decision, Problem};
 
 /// A checked `.msd` model. Its machine code is made when first needed, and kept when its numbers or its tables change.
@@ -68,7 +68,7 @@ impl Model {
 
     pub(crate) fn read(source: Arc<Source>, data: Data, case: Case, cache: Arc<CodeCache>) -> Result<Self, Error> {
         let started = Instant::now();
-        Self::build(Arc::new(Parsed::new(source)?), data, case, cache, started)
+        with_deep_stack(|| Self::build(Arc::new(Parsed::new(source)?), data, case, cache, started))?
     }
 
     fn build(

@@ -55,8 +55,11 @@ pub fn survey(
     (checked.map_or_else(|error| error.diagnostics, |checked| checked.warnings), survey)
 }
 
-/// The caller's stack may be too small for deep nesting.
+/// The caller's stack may be too small for deep nesting. A call inside another shares its stack.
 pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> Result<T, Error> {
+    if stacker::remaining_stack().is_some_and(|left| left > STACK_BYTES - (1 << 20)) {
+        return Ok(work());
+    }
     // Asked first, since `grow` would panic.
     std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(STACK_BYTES + (1 << 20)).map_err(|error| {
         Diagnostic::new(Code::TooLarge, format!("cannot reserve memory to read the model: {error}"))
