@@ -22,6 +22,8 @@ pub struct Relaxation {
     pub scaling: Scaling,
     /// Whether the optimiser reached a local optimum.
     pub converged: bool,
+    /// On its last stages. Their edges can then hold a pulse where moving it far would gain a little.
+    pub curves_downward: bool,
     /// About how much finer stages would lower the cost.
     pub error: f64,
     pub decay: Decay,

@@ -23,7 +23,8 @@ pub const DEFAULT_GAP: f64 = 1e-3;
 /// For the report, the insertion gradient is sampled about this often. A warm solve has no report, and saves the time.
 const GRADIENT_SAMPLES: usize = 300;
 /// A small model's solve stays on one thread for this long: most end sooner than another thread would be of use.
-const ALONE: Duration = Duration::from_millis(5);
+/// The second is for a batch of more than two, which only a longer solve has.
+const ALONE: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(1)];
 /// A verification that has taken this long is told to the observer.
 const LONG_VERIFICATION: Duration = Duration::from_millis(250);
 /// The longest extended state of a small model.
@@ -104,7 +105,7 @@ impl<'a> Task<'a> {
             integrator,
             step: settings.step,
             widths: &[],
-            compiles_costates: problem.has_rules() || settings.method == Some(Method::Armijo),
+            compiles_costates: settings.method == Some(Method::Armijo),
             counter: &ledger.counter,
             stiffness,
             is_stopped,
@@ -158,8 +159,8 @@ impl<'a> Task<'a> {
         ending
     }
 
-    fn crew(&self) -> Crew<'_> {
-        if self.width() <= SMALL_WIDTH && self.ledger.started.elapsed() < ALONE {
+    fn crew(&self, items: usize) -> Crew<'_> {
+        if items < 2 || self.width() <= SMALL_WIDTH && self.ledger.started.elapsed() < ALONE[usize::from(items > 2)] {
             return Crew::Alone;
         }
         Crew::chosen(self.settings.threads, &self.ledger.pool)
@@ -167,17 +168,17 @@ impl<'a> Task<'a> {
 
     /// Works on independent items side by side.
     pub fn map<T: Send, U: Send>(&self, items: Vec<T>, work: impl Fn(T) -> U + Sync) -> Vec<U> {
-        if items.len() > 1 { self.crew() } else { Crew::Alone }.map(items, work)
+        self.crew(items.len()).map(items, work)
     }
 
     /// Does `own` on this thread, and `other` beside it.
     pub fn join<T, U: Send>(&self, own: impl FnOnce() -> T, other: impl FnOnce() -> U + Send) -> (T, U) {
-        self.crew().join(own, other)
+        self.crew(2).join(own, other)
     }
 
     /// Does `work` while another thread compiles the kernels that will be needed.
     pub fn while_preparing<T>(&self, work: impl FnOnce() -> T) -> T {
-        match self.crew() {
+        match self.crew(2) {
             crew @ (Crew::Helpers(_) | Crew::Peers) if self.warm.is_none() => {
                 crew.join(work, || self.dynamics.prepare(self.integrator)).0
             }

@@ -12,7 +12,7 @@ pub struct Table {
 impl Table {
     /// How many knots lie at or before `x`.
     pub fn locate(&self, x: f64) -> f64 {
-        // Most data is evenly spaced, and then needs no search.
+        // Most data is evenly spaced, and then needs no search. Here and below, a cast by way of `u32` is quicker.
         let (first, gaps) = (self.knots[0], self.knots.len() - 1);
         let guess = ((x - first) * (gaps as f64 / (self.knots[gaps] - first))) as u32 as usize;
         match self.knots.get(guess..) {
@@ -37,6 +37,7 @@ impl Table {
         if self.linear {
             self.values[knot] + self.slope(row) * (x - self.knots[knot])
         } else {
+            // So that a NaN is passed on.
             self.values[knot] + 0.0 * x
         }
     }

@@ -1,6 +1,8 @@
 //! Finds about the fewest switches that meet the gap. The excess over the relaxed cost falls as a power of their
 //! number, which says how many to try next.
 
+use rustc_hash::FxHashSet;
+
 use super::search::Search;
 use crate::solve::round::Rounding;
 use crate::solve::transcribe::{Iterate, Schedule};
@@ -70,6 +72,7 @@ impl Search<'_> {
         let most = most.min(MOST_SENSITIVITIES / self.task.width());
         let mut asked = first.as_ref().map_or(FIRST_EVENTS, |first| first.schedule.events.len());
         let (mut best, mut before, mut setbacks) = (first, None::<Point>, 0);
+        let mut tried = FxHashSet::default();
         while setbacks < SETBACK.1
             && asked < most
             && self.task.goes_on()
@@ -86,6 +89,8 @@ impl Search<'_> {
                 schedules
                     .extend(self.with_insertions(best, (asked.saturating_sub(best.schedule.events.len()) / 2).max(1)));
             }
+            // After a setback the same insertions can come up again.
+            schedules.retain(|schedule| tried.insert(schedule.fingerprint(self.task.problem.resolution())));
             let found = self
                 .task
                 .map(schedules, |schedule| self.retime(schedule, None, self.target))

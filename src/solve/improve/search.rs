@@ -7,8 +7,9 @@ use crate::solve::sequence::Rules;
 use crate::solve::task::{DEFAULT_GAP, Task};
 use crate::solve::transcribe::{Costates, Iterate, Scaling};
 
-/// The target leaves this share of the gap for the relaxed cost's own error.
-const RESERVE: f64 = 0.07;
+/// The target leaves this share of the gap for the relaxed cost's own error; and the second where the relaxation curves
+/// downward, since a lower optimum may lie a few stages away.
+const RESERVE: [f64; 2] = [0.07, 0.15];
 /// Differences in cost below this share of the gap do not matter. No gap counts as smaller than the second number.
 const TOLERANCE: [f64; 2] = [0.01, 1e-7];
 /// Two candidates are tied within this share of the tolerance.
@@ -37,7 +38,8 @@ impl<'a> Search<'a> {
 
     /// Sets the target for a gap that is a share of `scale`.
     pub fn aim(&mut self, scale: f64) {
-        self.target = self.floor + scale * (self.task.gap - RESERVE * self.task.gap.min(DEFAULT_GAP));
+        let reserve = RESERVE[usize::from(self.relaxation.curves_downward)];
+        self.target = self.floor + scale * (self.task.gap - reserve * self.task.gap.min(DEFAULT_GAP));
         self.tolerance = scale * self.relative_tolerance();
     }
 

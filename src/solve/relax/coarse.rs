@@ -1,5 +1,7 @@
 //! A local optimum of the relaxation on coarse stages.
 
+use std::sync::Arc;
+
 use super::guess::temper;
 use super::program::Relaxing;
 use crate::integrate::{Accuracy, Mesh};
@@ -27,11 +29,12 @@ pub struct Coarse<'a> {
 
 impl<'a> Coarse<'a> {
     /// The optimiser will exploit the errors of a mesh that is too coarse where it leads, so the mesh follows it.
-    pub fn from(task: &'a Task<'a>, mesh: &Mesh, start: Iterate, known: Option<&'a Iterate>) -> Self {
+    pub fn from(task: &'a Task<'a>, mesh: &Mesh, start: Iterate, known: &Arc<[Iterate]>) -> Self {
         let (mut relaxing, mut sqp) = (Relaxing::new(task, mesh, start), Sqp::default());
         for _ in 0..TEMPERINGS {
             let now = &mut relaxing.program.now;
-            if known.is_some() && (!now.merit.cost.is_finite() || now.trajectory.escapes(task.problem.true_states())) {
+            if !known.is_empty() && (!now.merit.cost.is_finite() || now.trajectory.escapes(task.problem.true_states()))
+            {
                 temper(task, now);
                 relaxing = Relaxing::new(task, mesh, now.clone());
             }
@@ -39,7 +42,7 @@ impl<'a> Coarse<'a> {
         relaxing.mend_inputs();
         for _ in 0..REFITS {
             let start = relaxing.program.now.clone();
-            relaxing.known = known;
+            relaxing.known = known.clone();
             let ending = relaxing.descend(&mut sqp, LOOSENESS, 0.0, None);
             let (now, mesh) = (&relaxing.program.now, &relaxing.program.mesh);
             if relaxing.is_abandoned() || !now.merit.cost.is_finite() {
@@ -53,7 +56,8 @@ impl<'a> Coarse<'a> {
                 break;
             }
             let is_lost = |finer: &Mesh| {
-                !now.merit.is_feasible() && known.is_some_and(|known| finer.steps() > LOST * known.trajectory.steps())
+                !now.merit.is_feasible()
+                    && known.first().is_some_and(|known| finer.steps() > LOST * known.trajectory.steps())
             };
             let finer = match mesh.refit(task, &now.trajectory, ROUGHLY) {
                 _ if escapes && !ending.converged => return Self { relaxing, ending },

@@ -1,6 +1,7 @@
 //! The relaxed problem on given stages, as a program for the optimiser. Its shares are unknown, and its edges are not.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::unused_modes::{renew_inputs, renew_options};
 use crate::integrate::Mesh;
@@ -26,8 +27,8 @@ const RUNAWAY: f64 = 1e12;
 pub struct Relaxing<'a> {
     task: &'a Task<'a>,
     pub program: Transcription<'a>,
-    /// A local optimum that another start has found.
-    pub known: Option<&'a Iterate>,
+    /// The local optima that other starts have found.
+    pub known: Arc<[Iterate]>,
     /// What the fixed edges ask of it.
     shortest_horizon: f64,
     renewals: usize,
@@ -40,7 +41,7 @@ impl<'a> Relaxing<'a> {
         timing.keep_order(&iterate.stages, &[]);
         let shortest_horizon = timing.horizons.0;
         let program = Transcription::new(task.ode, Cow::Owned(mesh.clone()), None, iterate, timing);
-        Self { task, program, known: None, shortest_horizon, renewals: 0, tolerance: 0.0 }
+        Self { task, program, known: Arc::default(), shortest_horizon, renewals: 0, tolerance: 0.0 }
     }
 
     /// Moves every mode's inputs as little as the requirements ask.
@@ -93,7 +94,7 @@ impl<'a> Relaxing<'a> {
     }
 
     pub fn is_redundant(&self) -> bool {
-        self.known.is_some_and(|known| {
+        self.known.iter().any(|known| {
             (self.merit().cost - known.merit.cost).abs() <= SAME_COST * known.merit.cost.abs()
                 && known.trajectory.resembles(&self.program.now.trajectory, self.task.problem.input_range().start)
         })

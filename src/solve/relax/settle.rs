@@ -120,6 +120,7 @@ pub fn settle(
         mesh: mesh.into_owned(),
         scaling: scaling.into_owned(),
         converged: ending.converged,
+        curves_downward: ending.met_nonconvexity,
         error,
         decay: prior.decay,
         spread: prior.spread,

@@ -53,7 +53,7 @@ pub fn relax(task: &Task) -> Result<Relaxed, Refusal> {
 /// Solves again from a plan that has beaten a relaxation. None if that leads nowhere.
 pub fn restart(task: &Task, beaten: &Relaxation, plan: &Plan) -> Result<Option<Relaxation>, Refusal> {
     task.smoothed(&beaten.widths, |task| {
-        let coarse = Coarse::from(task, &beaten.mesh, following(task, &beaten.mesh, plan, true), None);
+        let coarse = Coarse::from(task, &beaten.mesh, following(task, &beaten.mesh, plan, true), &Default::default());
         let prior = Prior { spread: beaten.spread, decay: beaten.decay, mesh: MeshState::Rough };
         let found = coarse.merit().cost.is_finite().then(|| settle(task, coarse, prior)).transpose()?;
         Ok(found.filter(Relaxation::is_feasible))

@@ -1,6 +1,7 @@
 //! The relaxation has local optima, so it starts from several points and settles the best.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::coarse::{Coarse, ROUGHLY};
 use super::guess::{carried_over, even, first_edges, following, scattered};
@@ -112,15 +113,16 @@ fn multistart(
 ) -> Result<Option<Relaxation>, Refusal> {
     let first = first_start(task, mesh)?;
     let (mesh, problem) = (&*mesh, task.problem);
-    let first = Coarse::from(task, mesh, first, None);
-    let known = first.is_good().then(|| first.relaxing.program.now.clone());
-    let is_only = known.is_some() && !first.ending.met_nonconvexity && is_linear(task);
+    let first = Coarse::from(task, mesh, first, &Arc::default());
+    let is_only = first.is_good() && !first.ending.met_nonconvexity && is_linear(task);
     let (mut solved, mut tried) = (vec![first], Vec::new());
-    let solve_all = |starts: Vec<Iterate>| {
+    let solve_all = |solved: &mut Vec<_>, starts: Vec<Iterate>| {
+        let good = solved.iter().filter(|found: &&Coarse| found.is_good());
+        let known: Arc<[Iterate]> = good.map(|found| found.relaxing.program.now.clone()).collect();
         let solve = |start: Iterate| {
-            Some(Coarse::from(task, mesh, start, known.as_ref())).filter(|found| !found.relaxing.is_redundant())
+            Some(Coarse::from(task, mesh, start, &known)).filter(|found| !found.relaxing.is_redundant())
         };
-        task.map(starts, solve).into_iter().flatten()
+        solved.extend(task.map(starts, solve).into_iter().flatten());
     };
     let (is_decided, is_large) = (problem.true_states() < problem.states(), task.width() > LARGE.0);
     let [early, all] = SCATTERED.map(|count| if is_large { count.min(LARGE.1) } else { count });
@@ -130,20 +132,21 @@ fn multistart(
         tried.extend(given.filter(|_| task.start.is_none()).map(|plan| plan.schedule.clone()));
         let first = greedy(task, mesh, GREEDY[0], &mut tried);
         let starts = given.map(|plan| following(task, mesh, plan, false)).into_iter().chain(first);
-        solved.extend(solve_all(starts.chain((0..early).filter_map(|seed| scattered(task, mesh, seed))).collect()));
+        solve_all(&mut solved, starts.chain((0..early).filter_map(|seed| scattered(task, mesh, seed))).collect());
     }
     if (distinct_optima(task, &solved) > 1 || !solved.iter().all(Coarse::is_good)) && task.goes_on() {
         let beams = &GREEDY[1..if solved.iter().any(Coarse::is_good) { 2 } else { 3 }];
         let starts = (early..all).filter_map(|seed| scattered(task, mesh, seed));
-        solved.extend(solve_all(
+        solve_all(
+            &mut solved,
             starts.chain(beams.iter().filter_map(|&beam| greedy(task, mesh, beam, &mut tried))).collect(),
-        ));
+        );
         solved.extend((!is_large).then(|| lengthened(task, mesh)).flatten());
     }
     for (optima, seeds) in MORE_SCATTERED.into_iter().filter(|_| is_decided && !is_large) {
         let is_lost = !solved.iter().any(Coarse::is_good) && solved.iter().any(|found| !found.ending.converged);
         if (is_lost || distinct_optima(task, &solved) >= optima) && task.goes_on() {
-            solved.extend(solve_all(seeds.filter_map(|seed| scattered(task, mesh, seed)).collect()));
+            solve_all(&mut solved, seeds.filter_map(|seed| scattered(task, mesh, seed)).collect());
         }
     }
     let coarse = solved.swap_remove(best(&solved));
@@ -167,7 +170,7 @@ fn carried_on(task: &Task, mut relaxation: Relaxation, prior: Prior) -> Result<R
         if relaxation.converged || !relaxation.is_feasible() || !task.goes_on() {
             break;
         }
-        let further = Coarse::from(task, &relaxation.mesh, relaxation.iterate.clone(), None);
+        let further = Coarse::from(task, &relaxation.mesh, relaxation.iterate.clone(), &Arc::default());
         if !further.merit().beats(&relaxation.iterate.merit, CARRYING_ON.1 * relaxation.cost().abs()) {
             break;
         }
@@ -237,8 +240,12 @@ fn lengthened<'a>(task: &'a Task<'a>, mesh: &Mesh) -> Option<Coarse<'a>> {
         start.stages.last_mut().into_iter().for_each(|stage| stage.edge = Edge::Between);
         start.stages.extend_from_slice(more);
         start.multipliers = Default::default();
-        let longer =
-            Coarse::from(task, coarse.as_ref().map_or(mesh, |coarse| &coarse.relaxing.program.mesh), start, None);
+        let longer = Coarse::from(
+            task,
+            coarse.as_ref().map_or(mesh, |coarse| &coarse.relaxing.program.mesh),
+            start,
+            &Arc::default(),
+        );
         if !longer.merit().cost.is_finite() || !task.goes_on() {
             return None;
         }
