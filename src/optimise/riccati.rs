@@ -1,11 +1,26 @@
 //! Minimises a [`Quadratic`] whose rows have become weights, one block at a time from the last.
 
+use std::ops::Range;
+
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use super::quadratic::{Block, Quadratic};
-use crate::system::lanes::{Aligned, Register, add_products, add_rows, add_to, dot_registers, load};
+use crate::system::lanes::{Aligned, Register, add_products, add_rows, dot_registers, load};
 use crate::system::lanes::{registers, registers_mut};
 use crate::system::numeric::{LANES, dot};
+
+/// `$work` for each lane from the last, written out so that the lane is a constant and vectors can stay in registers.
+macro_rules! each_lane_back {
+    ($lane:ident => $work:expr) => {
+        each_lane_back!($lane, $work, 7 6 5 4 3 2 1 0)
+    };
+    ($lane:ident, $work:expr, $($number:literal)*) => {
+        $({
+            let $lane: usize = $number;
+            $work;
+        })*
+    };
+}
 
 #[derive(Default)]
 pub struct Riccati {
@@ -14,6 +29,8 @@ pub struct Riccati {
     /// For each control: what its bounds and the damping add to the Hessian, and then its pivot's reciprocal.
     pivots: Vec<f64>,
     scratch: Aligned,
+    /// Room for a row of the next block's cost-to-go.
+    row: Vec<f64>,
 }
 
 impl Riccati {
@@ -29,9 +46,10 @@ impl Riccati {
         dispatch!(Level::new(), simd => {
             let mut later = 0;
             for block in quadratic.blocks.iter().rev() {
-                // Most blocks of a small model fill one register, and with that constant the loops over them vanish.
+                // Most blocks of a small model fill a register or two, and with that constant the loops over them vanish.
                 let is_definite = match block.length {
                     1 => self.factor_block(simd, quadratic, block, [1, later], weights),
+                    2 => self.factor_block(simd, quadratic, block, [2, later], weights),
                     length => self.factor_block(simd, quadratic, block, [length, later], weights),
                 };
                 if !is_definite {
@@ -67,18 +85,29 @@ impl Riccati {
         }
         let (map, to_go, stride) = (quadratic.map_of(block, length), later.as_flattened(), later_length * LANES);
         let product = room(&mut self.scratch, map.len());
-        for output in 0..block.outputs {
-            for place in 0..length {
+        self.row.resize(self.row.len().max(block.outputs), 0.0);
+        for (output, sums) in product.chunks_exact_mut(length).enumerate() {
+            let row = &mut self.row[..block.outputs];
+            for (other, entry) in row.iter_mut().enumerate() {
+                *entry = to_go[output.max(other) * stride + output.min(other)];
+            }
+            for (place, out) in sums.iter_mut().enumerate() {
                 let mut sum = f64x8::splat(simd, 0.0);
-                for other in 0..block.outputs {
-                    let entry = to_go[output.max(other) * stride + output.min(other)];
-                    sum = load(simd, &map[other * length + place]).mul_add(entry, sum);
+                for (numbers, &entry) in map.chunks_exact(length).zip(&*row) {
+                    sum = load(simd, &numbers[place]).mul_add(entry, sum);
                 }
-                sum.store_slice(&mut product[output * length + place]);
+                sum.store_slice(out);
             }
         }
         add_products(simd, (own, length), 0..length, [map, product]);
-        eliminate(simd, (own, length), block.states, &mut self.pivots[block.unknowns()])
+        let pivots = &mut registers_mut(&mut self.pivots)[block.first..][..length];
+        for last in (block.states / LANES..length).rev() {
+            let lanes = block.states.saturating_sub(last * LANES)..(block.width - last * LANES).min(LANES);
+            if !eliminate(simd, (own, length), (last, lanes), &mut pivots[last], &mut self.scratch) {
+                return false;
+            }
+        }
+        true
     }
 
     /// Writes the minimiser for the linear term `slope`. At each block's states, `slope` becomes the cost-to-go's.
@@ -87,6 +116,7 @@ impl Riccati {
             for block in quadratic.blocks.iter().rev() {
                 match block.length {
                     1 => self.pull_back(simd, quadratic, block, 1, slope),
+                    2 => self.pull_back(simd, quadratic, block, 2, slope),
                     length => self.pull_back(simd, quadratic, block, length, slope),
                 }
             }
@@ -104,10 +134,20 @@ impl Riccati {
         let (own, later) = registers_mut(slope)[block.first..].split_at_mut(length);
         let factors = &registers(&self.factors)[block.square..][..LANES * length * length];
         add_rows(simd, own, &later.as_flattened()[..block.outputs], quadratic.map_of(block, length));
-        for control in (block.states..block.width.min(LANES * length)).rev() {
-            let factor = -own[control / LANES][control % LANES];
-            for place in 0..=control / LANES {
-                add_to(&mut own[place], factor, load(simd, &factors[control * length + place]));
+        for last in (block.states / LANES..length).rev() {
+            let (rows, mut sum) = (&factors[last * LANES * length..][..LANES * length], load(simd, &own[last]));
+            let is_control = |lane: &usize| (block.states..block.width).contains(&(last * LANES + lane));
+            each_lane_back!(lane => if is_control(&lane) {
+                sum = load(simd, &rows[lane * length + last]).mul_add(-Register::from(sum)[lane], sum);
+            });
+            let (solved, earlier) = (Register::from(sum), &mut own[..=last]);
+            earlier[last] = solved;
+            for (place, out) in earlier[..last].iter_mut().enumerate() {
+                let mut sum = load(simd, out);
+                for lane in (0..LANES).rev().filter(is_control) {
+                    sum = load(simd, &rows[lane * length + place]).mul_add(-solved[lane], sum);
+                }
+                sum.store_slice(out);
             }
         }
     }
@@ -170,30 +210,51 @@ fn room(scratch: &mut Aligned, length: usize) -> &mut [Register] {
     &mut registers_mut(scratch)[..length]
 }
 
-/// Eliminates the unknowns after the states, from the last. Each one's row is left with its gains, and zeros after them.
+/// Eliminates some `lanes` of the unknowns in the register `last`, from the last of them. Each one's row is left with its
+/// gains, and zeros after them.
 #[inline(always)]
-fn eliminate<S: Simd>(simd: S, (square, length): (&mut [Register], usize), states: usize, pivots: &mut [f64]) -> bool {
+fn eliminate<S: Simd>(
+    simd: S,
+    (square, length): (&mut [Register], usize),
+    (last, lanes): (usize, Range<usize>),
+    pivots: &mut Register,
+    scratch: &mut Aligned,
+) -> bool {
     const NUMBERS: Register = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
-    for control in (states..pivots.len().min(LANES * length)).rev() {
-        let (last, lane) = (control / LANES, control % LANES);
-        let (above, row) = square.split_at_mut(control * length);
-        let row = &mut row[..=last];
-        let pivot = row[last][lane] + pivots[control];
-        if !(pivot > 0.0 && pivot.is_finite()) {
+    let (zero, own) = (f64x8::splat(simd, 0.0), &mut square[last * LANES * length..][..LANES * length]);
+    // The part on the diagonal stays in registers, since each pivot waits for the one before.
+    let (mut rows, mut entries) = ([zero; LANES], [[0.0; LANES]; LANES]);
+    each_lane_back!(lane => rows[lane] = load(simd, &own[lane * length + last]));
+    each_lane_back!(lane => if lanes.contains(&lane) {
+        entries[lane] = rows[lane].into();
+        let pivot = entries[lane][lane] + pivots[lane];
+        if !(pivot > 0.0 && pivot < f64::INFINITY) {
             return false;
         }
-        pivots[control] = 1.0 / pivot;
-        // From the left, so that each register is overwritten once no later one needs its entries.
-        for place in 0..=last {
-            let mut gains = load(simd, &row[place]) * pivots[control];
-            if place == last {
-                gains = load(simd, &NUMBERS).simd_lt(lane as f64).select(gains, f64x8::splat(simd, 0.0));
-            }
-            for (earlier, &entry) in row.as_flattened()[..control].iter().enumerate().skip(place * LANES).rev() {
-                add_to(&mut above[earlier * length + place], -entry, gains);
-            }
-            gains.store_slice(&mut row[place]);
-        }
+        pivots[lane] = 1.0 / pivot;
+        rows[lane] = load(simd, &NUMBERS).simd_lt(lane as f64).select(rows[lane], zero) * pivots[lane];
+        each_lane_back!(earlier => if earlier < lane {
+            rows[earlier] = rows[lane].mul_add(-entries[lane][earlier], rows[earlier]);
+        });
+    });
+    each_lane_back!(lane => rows[lane].store_slice(&mut own[lane * length + last]));
+    if last == 0 {
+        return true;
     }
+    let (left, right) = room(scratch, 2 * lanes.len() * last).split_at_mut(lanes.len() * last);
+    for place in 0..last {
+        each_lane_back!(lane => rows[lane] = load(simd, &own[lane * length + place]));
+        each_lane_back!(lane => if lanes.contains(&lane) {
+            let at = (lane - lanes.start) * last + place;
+            (-rows[lane]).store_slice(&mut left[at]);
+            rows[lane] *= pivots[lane];
+            rows[lane].store_slice(&mut right[at]);
+            each_lane_back!(earlier => if earlier < lane {
+                rows[earlier] = rows[lane].mul_add(-entries[lane][earlier], rows[earlier]);
+            });
+        });
+        each_lane_back!(lane => rows[lane].store_slice(&mut own[lane * length + place]));
+    }
+    add_products(simd, (square, length), 0..last, [left, right]);
     true
 }
