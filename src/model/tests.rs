@@ -156,3 +156,15 @@ fn a_period_and_a_sequence_are_numbers() {
     .problem;
     assert_eq!((problem.periodic(), &problem.sequence.as_ref().unwrap().modes[..]), (&[1, 2, 3][..], &[1, 0, 1][..]));
 }
+
+#[test]
+fn a_formula_of_a_table_has_its_jumps_found_at_the_rows() {
+    let model = checked(
+        "table load = hold([0, 0.7, 1.1, 2.3, 3], [1, 5, 6, 2, 9]); let high = if load(t) > 4 then 1 else 0
+        switch on in {0, 1}; cost high * on; horizon 4",
+    );
+    let (mut jumps, (_, high)) = (Vec::new(), &model.lets[0]);
+    let work = crate::symbolic::find_jumps(&model.graph, *high, &[0.0], 4.0, usize::MAX, &mut jumps);
+    assert_eq!(jumps, [0.7, 2.3, 3.0]);
+    assert!(work < 200, "{work} operations");
+}

@@ -71,6 +71,10 @@ impl<'a> Bounder<'a> {
         self.bounds.len() - 1
     }
 
+    pub fn nodes(&self) -> impl Iterator<Item = Node> {
+        self.steps.iter().map(|step| step.1)
+    }
+
     /// The operations in one call of [`Self::over`].
     pub fn size(&self) -> usize {
         self.steps.len()

@@ -10,6 +10,9 @@ use crate::limits;
 /// Operations spent on bounds that stay loose, as those of `t - t` do, before samples decide instead.
 const FRUITLESS_WORK: usize = 3_000_000;
 
+/// Bisection tries the rows of so many tables.
+const FEW_TABLES: usize = 4;
+
 /// Adds the jumps of `step` between 0 and `horizon`, while there is room. `step` must not depend on a state.
 ///
 /// Returns the number of operations that it took. If that is above `budget`, it gave up.
@@ -28,6 +31,13 @@ pub fn find_jumps(
         return 0;
     }
     let mut bounder = Bounder::in_time(graph, step, controls);
+    let timed = |node: Node| match node {
+        Node::Locate(table, argument) if graph.node(argument) == Node::Input(Input::Phase) => {
+            Some(&graph.tables[table as usize].knots[..])
+        }
+        _ => None,
+    };
+    let knots: Vec<&[f64]> = bounder.nodes().filter_map(timed).take(FEW_TABLES).collect();
     let first_jump = jumps.len();
     let mut fruitless = 0;
     let cuts = [vec![0.0], likely_jumps(graph, step, controls, horizon), vec![horizon]].concat();
@@ -47,7 +57,8 @@ pub fn find_jumps(
             }
         } else if fruitless < FRUITLESS_WORK || to - from > horizon / 4096.0 || ends_differ() {
             fruitless += bounder.size();
-            pending.extend([(middle, to), (from, middle)]);
+            let cut = knots.iter().find_map(|knots| cut_at_knot(knots, from, to)).unwrap_or(middle);
+            pending.extend([(cut, to), (from, cut)]);
             continue;
         }
         // More jumps than could be kept show early, from how densely they come.
@@ -56,6 +67,13 @@ pub fn find_jumps(
         }
     }
     bounder.work
+}
+
+/// A formula of a table most often jumps at a row, which halving would take 50 steps to reach. This is the middle one of
+/// the knots after `from` and up to `to`; or the number before `to`, if that is the only one.
+fn cut_at_knot(knots: &[f64], from: f64, to: f64) -> Option<f64> {
+    let inner = &knots[knots.partition_point(|&knot| knot <= from)..knots.partition_point(|&knot| knot <= to)];
+    Some(inner.get(inner.len().checked_sub(1)? / 2)?.min(to.next_down()))
 }
 
 /// Rising times that closely enclose each row of a table read at `a * t + b`. They only save bisection its first steps.
