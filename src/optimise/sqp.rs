@@ -39,8 +39,9 @@ const SLOW_MENDING: f64 = 0.98;
 const EASING: [(f64, f64); 2] = [(0.7, 0.15), (0.25, 0.6)];
 /// A step that is damped, cut or convexified may leave this many times its promise still to gain.
 const UNDERSTATEMENT: f64 = 10.0;
-/// Damping of this share of the cost's scale hides a flat valley, however well the step keeps its promise.
-const HOLDING: f64 = 0.1;
+/// Damping hides a flat valley, however well the step keeps its promise, from the first share of the cost's scale or the
+/// second of what would halve the step.
+const HOLDING: [f64; 2] = [0.1, 0.2];
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Merit {
@@ -215,7 +216,7 @@ impl Sqp {
             // Damping that would cost about the promised gain over this step halves the next one.
             let halving = size / self.solution.square_length(&self.quadratic).max(f64::MIN_POSITIVE);
             let was_damped = damping > (0.5 * halving).min(scale);
-            let was_held = !self.quadratic.is_local && damping > HOLDING * scale;
+            let was_held = !self.quadratic.is_local && damping > (HOLDING[0] * scale).min(HOLDING[1] * halving);
             damping = step.next_damping(damping, halving);
 
             failures = if step.gained > 0.0 { 0 } else { failures + 1 };

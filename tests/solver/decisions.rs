@@ -15,6 +15,7 @@ struct Known {
     best: f64,
     scale: Option<f64>,
     points: Option<usize>,
+    iterations: Option<u32>,
 }
 
 fn known() -> BTreeMap<String, Known> {
@@ -46,6 +47,8 @@ fn problems_from_the_literature_reach_their_published_cost() {
             ensure!((cost - case.best).abs() <= allowed, "the cost is {cost}, not {}", case.best);
             let points = result["inputs"]["times"].as_array().map_or(0, Vec::len);
             ensure!(case.points.is_none_or(|most| points <= most), "the inputs take {points} points");
+            let iterations = number(&result["work"]["newton_iterations"])?;
+            ensure!(case.iterations.is_none_or(|most| iterations <= most.into()), "it took {iterations} iterations");
             Ok(())
         });
     }

@@ -19,7 +19,7 @@ const HOPELESS_EVENTS: usize = 40;
 /// The effort of a warm solve. Below the second, only the quick steps are taken.
 const LIGHT_EFFORT: [f64; 2] = [0.25, 0.5];
 /// A beam has at least the first number of cells, and the second for each least dwell and each jump, up to the others.
-const CELLS: [usize; 4] = [96, 4, 2400, 4000];
+const CELLS: [usize; 4] = [100, 4, 2400, 4000];
 /// At full effort it is so wide, but at least the second number, and within the third times its steps.
 const WIDTH: [usize; 3] = [100, 16, 600_000];
 /// At full effort, so many of its schedules are retimed, and so many moves are tried on up to the third number of events.

@@ -47,9 +47,12 @@ impl Search<'_> {
         )
     }
 
+    fn first_events(&self) -> usize {
+        FIRST_EVENTS * self.task.problem.modes.groups.len()
+    }
+
     pub fn first_rounding(&self, rounding: &Rounding) -> Option<Iterate> {
-        let groups = self.task.problem.modes.groups.len();
-        let schedule = rounding.schedule(FIRST_EVENTS * groups, 0);
+        let schedule = rounding.schedule(self.first_events(), 0);
         self.retime(schedule, None, self.target).inspect(|candidate| self.note("round", candidate))
     }
 
@@ -70,7 +73,10 @@ impl Search<'_> {
         let (allowed, most) =
             (self.target - self.floor, most.min(MOST_EVENTS[0] + MOST_EVENTS[1] * self.task.problem.jumps.len()));
         let most = most.min(MOST_SENSITIVITIES / self.task.width());
-        let mut asked = first.as_ref().map_or(FIRST_EVENTS, |first| first.schedule.events.len());
+        // Retiming may have dropped most runs of a first try that breaks the requirements. Fewer would not keep them.
+        let fewest =
+            |first: &Iterate| if first.merit.is_feasible() || !self.rules.are_idle() { 0 } else { self.first_events() };
+        let mut asked = first.as_ref().map_or(FIRST_EVENTS, |first| first.schedule.events.len().max(fewest(first)));
         let (mut best, mut before, mut setbacks) = (first, None::<Point>, 0);
         let mut tried = FxHashSet::default();
         while setbacks < SETBACK.1

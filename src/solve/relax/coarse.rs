@@ -13,8 +13,9 @@ use crate::solve::transcribe::Iterate;
 /// Enough to tell local optima apart: for the mesh, and in multiples of the relaxation's accuracy.
 pub const ROUGHLY: Accuracy = Accuracy { state: 3e-3, cost: None };
 const LOOSENESS: f64 = 3.0;
-/// Times that the mesh may follow the solution.
-const REFITS: usize = 6;
+/// Times that the mesh may follow the solution. Where the solution crosses a jump the mesh may never rest, so after
+/// those it stands if the last time changed its cost by less than this share.
+const REFITS: (usize, f64) = (6, 0.01);
 /// Once an optimum is known, a start that escapes is taken halfway to the even one, up to so many times.
 const TEMPERINGS: usize = 3;
 /// If a finer mesh changes the cost by this share, the solution exploited the old one's errors and is thrown away.
@@ -40,7 +41,8 @@ impl<'a> Coarse<'a> {
             }
         }
         relaxing.mend_inputs();
-        for _ in 0..REFITS {
+        let mut last_cost = f64::INFINITY;
+        for round in 1..=REFITS.0 {
             let start = relaxing.program.now.clone();
             relaxing.known = known.clone();
             let ending = relaxing.descend(&mut sqp, LOOSENESS, 0.0, None);
@@ -59,6 +61,10 @@ impl<'a> Coarse<'a> {
                 !now.merit.is_feasible()
                     && known.first().is_some_and(|known| finer.steps() > LOST * known.trajectory.steps())
             };
+            let is_steady = (std::mem::replace(&mut last_cost, cost) - cost).abs() < REFITS.1 * cost.abs();
+            if round == REFITS.0 && is_steady && !escapes {
+                return Self { relaxing, ending };
+            }
             let finer = match mesh.refit(task, &now.trajectory, ROUGHLY) {
                 _ if escapes && !ending.converged => return Self { relaxing, ending },
                 Ok(None) => return Self { relaxing, ending },
