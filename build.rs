@@ -23,8 +23,12 @@ fn shorten_start(folder: &Path) -> io::Result<()> {
         return Ok(());
     }
     println!("cargo::rustc-link-arg-bins=-no-pie");
-    let may_be_static = variable("MSD_SHARED_LIBC").is_empty() && variable("CARGO_CFG_SANITIZE").is_empty();
-    if !(may_be_static && ["libc.a", "libm.a", "libgcc_eh.a", "libgcc.a"].into_iter().all(is_installed)) {
+    let has_own_wishes = !variable("MSD_SHARED_LIBC").is_empty()
+        || ["link", "dynamic", "sanitizer"].iter().any(|word| variable("CARGO_ENCODED_RUSTFLAGS").contains(word));
+    // Before glibc 2.34, threads were in a shared library of their own.
+    let has_archives =
+        ["libc.a", "libm.a", "libgcc_eh.a", "libgcc.a"].into_iter().all(is_installed) && !is_installed("libpthread.so");
+    if has_own_wishes || !has_archives {
         return Ok(());
     }
     // A package cannot ask for `crt-static`, so the linker finds scripts in place of the shared libraries that rustc names.
@@ -38,8 +42,8 @@ fn shorten_start(folder: &Path) -> io::Result<()> {
     Ok(())
 }
 
-fn is_installed(archive: &str) -> bool {
-    let answer = Command::new("cc").arg(format!("-print-file-name={archive}")).output();
+fn is_installed(library: &str) -> bool {
+    let answer = Command::new("cc").arg(format!("-print-file-name={library}")).output();
     answer.is_ok_and(|answer| Path::new(String::from_utf8_lossy(&answer.stdout).trim()).is_file())
 }
 
