@@ -197,3 +197,16 @@ fn a_read_only_folder_gets_a_message() {
     }
     permit(0o755);
 }
+
+#[test]
+fn under_a_time_limit_a_large_system_writes_the_same_trajectory() {
+    // Its verification then records the samples, so that the report needs no second simulation.
+    let folder = Folder::with_model(
+        "state x[i in 1..320] = 0; switch u in {0, 1}; x[i in 1..320]' = u - x[i] * (1 + i / 320)
+         cost (sum(i in 1..320, x[i]) / 320 - 0.3)^2; max_switches 2; horizon 2",
+    );
+    folder.msd("run model.msd --out unlimited").exits(0);
+    folder.msd("run model.msd --out limited --time-limit 100000").exits(0);
+    let trajectory = folder.read("limited/trajectory.csv");
+    assert!(trajectory.lines().count() > 10 && trajectory == folder.read("unlimited/trajectory.csv"));
+}
