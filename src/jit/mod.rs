@@ -1,7 +1,7 @@
 //! Checked model to machine code that implements [`Dynamics`]. All of the crate's `unsafe` is in this folder.
 //!
 //! A kernel is derived and compiled when it is first needed. Numbers are not part of the code, so a model with other
-//! parameter values finds its kernels in the cache.
+//! parameter values finds its kernels in the cache. `direct/` compiles short tapes where it can, and Cranelift the rest.
 
 #![allow(unsafe_code)]
 
