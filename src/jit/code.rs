@@ -64,9 +64,8 @@ pub struct MachineCode {
     entries: Vec<Entry>,
     /// The tables that the code's loops point into. They never change.
     indices: Vec<Vec<u32>>,
-    /// One of the two is set.
-    form: Option<Form>,
-    wide_form: Option<Form>,
+    form: Form,
+    is_wide: bool,
     reach: Reach,
 }
 
@@ -155,8 +154,8 @@ impl MachineCode {
     }
 
     fn empty(form: Form, reach: Reach) -> Self {
-        let (entries, indices, form) = (Vec::new(), Vec::new(), Some(form));
-        Self { module: Mutex::new(None), _direct: None, entries, indices, form, wide_form: None, reach }
+        let (entries, indices) = (Vec::new(), Vec::new());
+        Self { module: Mutex::new(None), _direct: None, entries, indices, form, is_wide: false, reach }
     }
 
     /// Code that Cranelift has no part in.
@@ -166,7 +165,7 @@ impl MachineCode {
         let mut code = Self::empty(tape.form, Reach::of(tape, &tape.widths(), 0));
         // SAFETY: the function takes the arguments of `Entry`, in the platform's C convention.
         code.entries.push(unsafe { std::mem::transmute::<*const u8, Entry>(made.entry()) });
-        (code.wide_form, code._direct) = (code.form.take_if(|_| tape.is_wide), Some(made));
+        (code.is_wide, code._direct) = (tape.is_wide, Some(made));
         Ok(code)
     }
 
@@ -252,7 +251,8 @@ impl MachineCode {
     ) {
         let reach = &self.reach;
         assert!(
-            self.form == Some(Form::Point)
+            !self.is_wide
+                && self.form == Form::Point
                 && reach.fits(pools, 1)
                 && state.len() >= reach.state
                 && dual.len() >= reach.dual
@@ -269,10 +269,11 @@ impl MachineCode {
     /// Fills `rows`, one for each time, from its first row forward or its last row backward. Only the latter reads `states`.
     #[inline]
     pub fn sweep(&self, pools: Pools, times: &[f64], states: &[f64], rows: &mut [f64]) {
-        let (width, forward) = (self.reach.out, self.form == Some(Form::Forward));
+        let (width, forward) = (self.reach.out, self.form == Form::Forward);
         let Some(last) = times.len().checked_sub(2) else { return };
         assert!(
-            self.form.is_some_and(|form| form != Form::Point)
+            !self.is_wide
+                && self.form != Form::Point
                 && self.reach.fits(pools, 1)
                 && self.reach.state <= width
                 && self.reach.dual <= width
@@ -294,7 +295,7 @@ impl MachineCode {
     #[inline]
     pub fn evaluate_wide(&self, pools: Pools, at: &Times, [state, dual]: [&[Register]; 2], out: &mut [Register]) {
         let reach = &self.reach;
-        assert!(self.wide_form == Some(Form::Point) && reach.fits(pools, LANES));
+        assert!(self.is_wide && self.form == Form::Point && reach.fits(pools, LANES));
         assert!(state.len() >= reach.state && dual.len() >= reach.dual && out.len() >= reach.out);
         let (out, at) = (out.as_flattened_mut().as_mut_ptr(), at.as_flattened().as_ptr());
         for lane in (0..LANES).step_by(direct::WIDE_LANES) {
@@ -310,7 +311,7 @@ impl MachineCode {
     #[inline]
     pub fn sweep_wide(&self, pools: Pools, times: &[Register], rows: &mut [Register]) {
         let reach = &self.reach;
-        assert!(self.wide_form == Some(Form::Forward) && reach.fits(pools, LANES) && times.len() > 1);
+        assert!(self.is_wide && self.form == Form::Forward && reach.fits(pools, LANES) && times.len() > 1);
         assert!(reach.state <= reach.out && reach.dual == 0 && rows.len() >= times.len() * reach.out);
         let (rows, steps) = (rows.as_flattened_mut().as_mut_ptr(), std::ptr::without_provenance_mut(times.len() - 1));
         for lane in (0..LANES).step_by(direct::WIDE_LANES) {

@@ -118,7 +118,8 @@ impl Thinner {
             let (mut sum, mut factor) = (offsets + f64::from_bits(shared >> 12 | 1f64.to_bits()), GOLDEN);
             let mut add = |place: f64x8<S>| {
                 sum = ((place + ROUNDER) - ROUNDER).mul_add(factor, sum);
-                factor *= std::f64::consts::FRAC_PI_4;
+                // It must not fade away over the clocks of many switches.
+                factor *= std::f64::consts::FRAC_PI_4 * if factor < 0.01 { 64.0 } else { 1.0 };
             };
             let mut coordinates = f64x4::splat(simd, 0.0);
             for ((value, best), weights) in front.state(number).iter().zip(best).zip(&self.weights) {
@@ -157,11 +158,8 @@ impl Thinner {
             if level < LEVELS {
                 let rank = self.ranks.entry(mixed(mixed(1, front.nodes[number].mode.index() as u64), used.into()));
                 *rank += 1;
-                self.kept.push(
-                    ((u64::from(*rank) << level) * (width + position) as u64).min(u64::MAX >> NUMBER_BITS)
-                        << NUMBER_BITS
-                        | number as u64,
-                );
+                let priority = (u64::from(*rank) << level) * (width + position) as u64;
+                self.kept.push(priority.min(u64::MAX >> NUMBER_BITS) << NUMBER_BITS | number as u64);
             }
         }
     }

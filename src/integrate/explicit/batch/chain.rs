@@ -14,7 +14,7 @@ use crate::system::numeric::LANES;
 pub struct Chain {
     /// A row for each true state at the step's end, and one for the step's cost.
     first: Aligned,
-    /// A square. With its transpose, it adds up to the Hessian of `costate . step`.
+    /// The Hessian of `costate . step`. Until the last stage is done it is half of that, to be added to its transpose.
     second: Aligned,
     /// A row for each variable, and for each true state at the next stage.
     room: Aligned,
@@ -61,6 +61,7 @@ fn add_row<S: Simd, const COLUMNS: usize>(sums: &mut [Register; COLUMNS], factor
 
 impl Chain {
     #[inline(always)]
+    #[expect(clippy::needless_range_loop, reason = "a square is added to its transpose")]
     pub fn through_stages<S: Simd, const COLUMNS: usize>(
         &mut self,
         simd: S,

@@ -34,7 +34,7 @@ fn blends(model: &Model, times: &[f64], most: usize, has_own_inputs: bool) -> (V
     let blend = |stage: usize| {
         let count = 1 + stage % most;
         let weight = |term: usize| if term == 0 { 1.0 - 0.3 * (count - 1) as f64 } else { 0.3 };
-        let lines = if has_own_inputs && stage % 4 != 0 { count } else { 1 };
+        let lines = if has_own_inputs && !stage.is_multiple_of(4) { count } else { 1 };
         Blend {
             start: times[3 * stage],
             end: times[STEPS.min(3 * stage + 3)],
