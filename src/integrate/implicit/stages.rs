@@ -8,7 +8,7 @@ use super::matrix::{Family, Matrix};
 use super::memory::Solved;
 use super::tableau::{ACCURATE, CAUTIOUS, STAGES, Tableau};
 use crate::integrate::blend::Field;
-use crate::system::numeric::{add_scaled, dot};
+use crate::system::numeric::add_scaled;
 use crate::system::{At, Coupling, Mode, Sparse};
 
 /// A step of length 0 is taken as this long, which changes no state.
@@ -45,6 +45,8 @@ pub struct Stages {
     /// How fast each state decays at the first stage.
     first_decays: Vec<f64>,
     base: Vec<f64>,
+    /// How large a state could get at the rates of the stage's guess. An iterate that has run wild is no measure of size.
+    reach: f64,
     rates: Vec<f64>,
     change: Vec<f64>,
     scratch: Vec<f64>,
@@ -63,6 +65,7 @@ impl Stages {
             terms: SmallVec::new(),
             first_decays: vec![0.0; family.pattern.size],
             base: vec![0.0; family.pattern.size],
+            reach: 0.0,
             rates: row(),
             change: vec![0.0; family.pattern.size],
             scratch: vec![0.0; states + 1 + family.entries.len()],
@@ -206,6 +209,11 @@ impl Stages {
         let mut before = f64::NAN;
         for iteration in 0..MOST_ITERATIONS {
             self.evaluate(field, at, stage + 1);
+            if iteration == 0 {
+                let reaches =
+                    self.base.iter().zip(&self.rates).map(|(base, rate)| base.abs() + self.length * rate.abs());
+                self.reach = 2.0 * reaches.fold(0.0, f64::max);
+            }
             for &(_, source) in self.family.diagonal.iter().filter(|_| is_damped) {
                 // Growth faster than the step would turn Newton's step against the motion.
                 self.jacobian[source] = if self.jacobian[source] > self.shift { 0.0 } else { self.jacobian[source] };
@@ -261,7 +269,7 @@ impl Stages {
     /// What each true state's change is measured against.
     fn sizes(&self, stage: usize) -> impl Iterator<Item = f64> {
         let own = self.points[stage + 1].iter().zip(&self.base).map(|(point, base)| point.abs() + base.abs());
-        let least = LEAST_SIZE * own.clone().fold(0.0, f64::max) + f64::MIN_POSITIVE;
+        let least = LEAST_SIZE * own.clone().fold(0.0, f64::max).min(self.reach) + f64::MIN_POSITIVE;
         own.map(move |size| size + least)
     }
 
@@ -281,7 +289,11 @@ impl Stages {
         let (start, direction) = (self.points[stage + 1].clone(), self.change.clone());
         let weight = |(size, change): (f64, &f64)| change / (size + change.abs()) / (size + change.abs());
         let weights: Vec<f64> = self.sizes(stage).zip(&direction).map(weight).collect();
-        let along = |change: &[f64]| dot(change, &weights);
+        // A state that is driven by one that has gone too far must not outvote it, so none counts for more than at first.
+        let along = |change: &[f64]| -> f64 {
+            let terms = change.iter().zip(&direction).zip(&weights);
+            terms.map(|((now, first), weight)| if now * weight > first * weight { first } else { now } * weight).sum()
+        };
         let (whole, mut low, mut high, mut share) = (along(&direction), 0.0, 1.0, 1.0);
         for _ in 0..MOST_HALVINGS {
             self.points[stage + 1].copy_from_slice(&start);
