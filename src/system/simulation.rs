@@ -40,6 +40,11 @@ impl Margin {
         self.excess <= REQUIREMENT_TOLERANCE * self.size
     }
 
+    /// Raises the size so far that this excess is tolerated.
+    pub fn allow(&mut self, excess: f64) {
+        self.size = self.size.max(excess / REQUIREMENT_TOLERANCE);
+    }
+
     pub fn relative_excess(&self) -> f64 {
         if self.excess > 0.0 { self.excess / self.size } else { 0.0 }
     }

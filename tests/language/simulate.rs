@@ -111,3 +111,18 @@ fn requirements_and_rules_are_judged_as_written() {
         assert_eq!(codes.collect::<String>(), wanted, "{statement}");
     }
 }
+
+#[test]
+fn a_state_that_is_only_rounding_error_counts_as_zero() {
+    let is_valid = |rate: &str| {
+        let model = format!(
+            "state big = 0.1; state x = 0; switch u in {{0, 1}}; big' = 0; x' = {rate}
+            require x <= 0; final require x == 0; cost u; horizon 10"
+        );
+        simulate(&model, "start,end,u\n0,10,0")["valid"] == true
+    };
+    assert!(is_valid("3 * big - 0.3 + u"));
+    assert!(!is_valid("3 * big - 0.3 + 1e-13 + u"));
+    // A state in tiny units is no rounding error.
+    assert!(!is_valid("1e-20 * big + u"));
+}

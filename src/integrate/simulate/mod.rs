@@ -13,6 +13,7 @@ mod peaks;
 mod pieces;
 mod radau;
 mod record;
+mod rounding;
 mod step;
 mod surfaces;
 mod tolerance;

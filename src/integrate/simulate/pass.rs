@@ -8,6 +8,7 @@ use super::method::{Method, Shapes};
 use super::peaks::Stride;
 use super::pieces::Piece;
 use super::record::Record;
+use super::rounding;
 use super::step::{Attempt, Step, is_finite};
 use super::tolerance::Tolerance;
 use crate::system::{At, Dynamics, Failure, Plan, Problem, Sample, Simulation, Sparse, check_rules, switching_cost};
@@ -121,7 +122,7 @@ impl<'a> Pass<'a> {
         let final_cost = margins.finish(&end)?;
         let mut samples = self.record.take().map_or(Vec::new(), |record| record.samples);
         samples.extend(record.then(|| self.sample(At { time: problem.horizon, ..self.step.start })));
-        Ok(Simulation {
+        let mut simulation = Simulation {
             running_cost: end.state[problem.states()],
             final_cost,
             switching_cost: switching_cost(problem, &plan.schedule),
@@ -133,7 +134,9 @@ impl<'a> Pass<'a> {
             bounds: margins::of_bounds(problem, plan),
             rules: check_rules(problem, plan),
             samples,
-        })
+        };
+        rounding::allow_for(*dynamics, problem, plan, magnitudes, &mut simulation);
+        Ok(simulation)
     }
 
     fn sample(&self, at: At) -> Sample {

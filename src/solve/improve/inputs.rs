@@ -156,7 +156,8 @@ impl Search<'_> {
             .then_some(merged)
     }
 
-    /// Takes out the traces of the interior-point method, so that a bound is the bound and a constant is constant.
+    /// Takes out the traces of the interior-point method, so that a bound is the bound, a constant is constant and
+    /// zero is zero.
     pub fn tidied(&self, best: Iterate) -> Iterate {
         let problem = self.task.problem;
         let mut tidy = SNAPS.into_iter().filter(|_| problem.true_states() < problem.states()).filter_map(|share| {
@@ -169,7 +170,11 @@ impl Search<'_> {
     fn snapped_within(&self, candidate: &Iterate, share: f64) -> Iterate {
         let (problem, units, mut tidy) = (self.task.problem, &self.scaling.units, candidate.clone());
         let snap = |value: &mut f64, entry: usize, near: [f64; 3]| {
-            *value = near.into_iter().find(|near| (*value - near).abs() <= share * units[entry]).unwrap_or(*value);
+            *value = near
+                .into_iter()
+                .chain([0.0])
+                .find(|near| (*value - near).abs() <= share * units[entry])
+                .unwrap_or(*value);
         };
         for (free, entry) in problem.free.iter().zip(problem.free_range()).filter(|_| problem.longest_horizon.is_none())
         {

@@ -63,11 +63,12 @@ impl Search<'_> {
         let (mut kept, mut spare, mut idle) = (None::<(Iterate, Verified)>, None, 0);
         for round in 0..ROUNDS {
             best = self.tidied(if self.has_inputs() { best } else { self.snapped(best) });
-            let mut is_settled = false;
+            let (mut is_settled, mut has_shrunk) = (false, false);
             if let Some(verified) = Verified::of(task, best.plan(task)) {
                 let (cost, is_valid) = (verified.simulation.cost(), verified.simulation.is_valid());
                 is_settled = self.is_settled(&best, cost, is_valid);
-                if !is_valid && best.merit.is_feasible() && round >= BACK_OFF.0 {
+                has_shrunk = best.merit.is_feasible() && self.scaling.shrink_to(&verified.simulation);
+                if !is_valid && best.merit.is_feasible() && round >= BACK_OFF.0 && !has_shrunk {
                     let mended = self.backed_off(best.clone(), verified.simulation.clone());
                     is_settled = mended
                         .as_ref()
@@ -80,6 +81,10 @@ impl Search<'_> {
                 if is_settled && is_valid || kept.as_ref().is_none_or(is_better) {
                     kept = Some((best.clone(), verified));
                 }
+            }
+            if has_shrunk && let Some(closer) = self.polish(&best, None, self.tolerance) {
+                best = closer;
+                continue;
             }
             let believed = best.merit.cost;
             let Some(refined) = (!is_settled && idle < MOST_IDLE && task.goes_on())

@@ -3,12 +3,14 @@
 use super::inputs::InputBounds;
 use crate::integrate::{Ode, Point, Trajectory};
 use crate::optimise::Merit;
-use crate::system::{At, Mode, Sparse};
+use crate::system::{At, Mode, Simulation, Sparse};
 
 /// The trajectory is looked at in about so many points.
 const SAMPLES: usize = 48;
 /// What hardly varies is measured against this share of its size.
 const LEAST_RANGE: f64 = 1e-3;
+/// Below this share of the expected size, what the optimiser tolerates is more than the verification does.
+const SHRUNK: f64 = 0.1;
 
 /// The constraints are the path requirements, then the final ones, then one for each periodic state.
 #[derive(Clone, Debug, Default)]
@@ -59,6 +61,20 @@ impl Scaling {
     /// Makes the optimiser meet the constraints this many times more closely.
     pub fn tighten(&mut self, times: f64) {
         self.sizes.iter_mut().for_each(|size| *size /= times);
+    }
+
+    /// Takes over the size of each broken constraint that is far smaller along a verified plan, as where a store is best
+    /// left empty. Returns whether there is one.
+    pub fn shrink_to(&mut self, simulation: &Simulation) -> bool {
+        let mut has_shrunk = false;
+        for ((size, factor), margin) in self.sizes.iter_mut().zip(&mut self.factors).zip(simulation.margins()) {
+            if !margin.is_met() && margin.size < SHRUNK * *size {
+                // The whole ratio would drown the other rows in rounding errors.
+                *factor *= (*size / margin.size).sqrt();
+                (*size, has_shrunk) = (margin.size, true);
+            }
+        }
+        has_shrunk
     }
 
     /// Counts an excess into a merit.
