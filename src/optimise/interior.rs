@@ -17,6 +17,9 @@ const LEAST_SHIFT: f64 = 1e-7;
 const TO_BOUNDARY: f64 = 0.995;
 /// A row with less slack than this is taken to bind in the next program too.
 const ACTIVE: f64 = 1e-2;
+/// A multiplier above this share of the penalty shows a row that stays broken. Two rows that leave no room between them,
+/// as for an input that a switch holds at 0, each get half of it.
+const SATURATED: f64 = 0.75;
 /// A solution is accurate once its gap is below this share of the tolerance.
 const ACCURATE_GAP: f64 = 0.3;
 /// The share of the first residual that may be left, without elastic rows and with: in an accurate solution, and a loose one.
@@ -130,7 +133,7 @@ impl Solution {
             }
         }
         self.had_active_rows = (0..rows).any(|row| self.pairs.get(row).slack < ACTIVE);
-        self.is_saturated = self.mended(quadratic).1 > 0.5 * terms.penalty;
+        self.is_saturated = self.mended(quadratic).1 > SATURATED * terms.penalty;
         self.is_gentle = end == End::Solved && self.soften_feedback(quadratic, terms);
         end == End::Solved
     }

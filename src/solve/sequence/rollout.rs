@@ -54,7 +54,7 @@ impl<'a> Rollout<'a> {
         let (scaling, fine) = match guide {
             Some(guide) => {
                 let least = (0.1 * guide.spread).min(guide.cost().abs().max(0.01 * guide.spread));
-                (guide.scaling.clone(), guide.iterate.multipliers.total(&guide.scaling) + least)
+                (guide.scaling.clone(), guide.iterate.multipliers.total(problem, &guide.scaling) + least)
             }
             None if problem.has_requirements() => {
                 let probe =

@@ -4,7 +4,7 @@ use super::scaling::Scaling;
 use crate::integrate::{Ode, Stepper, Trajectory};
 use crate::optimise::{Quadratic, Solution};
 use crate::system::numeric::{add_scaled, between, locate, zeroed};
-use crate::system::{At, Mode, Sparse};
+use crate::system::{At, Mode, Problem, Sparse};
 
 /// A multiplier below this share of the largest is left over from the interior-point method.
 const TRACE: f64 = 1e-5;
@@ -68,6 +68,11 @@ impl Costates {
     }
 }
 
+/// Whether it is a path requirement, and no bound of an input. Where those meet, their multipliers are arbitrary.
+fn has_true_price(problem: &Problem, contact: &Contact) -> bool {
+    problem.path.get(contact.constraint).is_some_and(|found| found.bounds_input.is_none())
+}
+
 impl Multipliers {
     /// `contacts` gives each constraint's first row, and `starts` each block's time.
     pub fn take(
@@ -87,7 +92,7 @@ impl Multipliers {
             return zeroed(&mut self.anchors, self.anchor_times.len() * states);
         }
         let priced = || contacts.iter().map(|&(row, contact)| (solution.multiplier(quadratic, row), contact));
-        let on_path = priced().filter(|(_, contact)| contact.constraint < problem.path.len());
+        let on_path = priced().filter(|(_, contact)| has_true_price(problem, contact));
         let largest = on_path.map(|(multiplier, _)| multiplier.abs()).fold(0.0, f64::max);
         for (multiplier, contact) in priced() {
             match contact.constraint.checked_sub(problem.path.len()) {
@@ -122,9 +127,10 @@ impl Multipliers {
     }
 
     /// What it would cost to break every constraint by its whole range, at these prices.
-    pub fn total(&self, scaling: &Scaling) -> f64 {
+    pub fn total(&self, problem: &Problem, scaling: &Scaling) -> f64 {
         let end = self.end.iter().rev().zip(scaling.factors.iter().rev()).map(|(weight, factor)| weight.abs() / factor);
-        self.path.iter().map(|contact| contact.factor.abs() / scaling.factors[contact.constraint]).chain(end).sum()
+        let path = self.path.iter().filter(|contact| has_true_price(problem, contact));
+        path.map(|contact| contact.factor.abs() / scaling.factors[contact.constraint]).chain(end).sum()
     }
 
     /// The weight of each entry of [`Sparse::End`].
