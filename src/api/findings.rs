@@ -155,13 +155,15 @@ impl Findings<'_> {
     }
 
     /// A period that does not close, bounds that are broken, and free values that end on one.
-    fn of_decisions(&self, Outcome { plan, simulation, .. }: &Outcome, was_searched: bool) -> Vec<Diagnostic> {
+    fn of_decisions(&self, outcome: &Outcome, was_searched: bool) -> Vec<Diagnostic> {
+        let Outcome { plan, simulation, .. } = outcome;
         let (problem, mut found) = (self.problem, Vec::new());
         let drifts = problem.periodic().iter().zip(&simulation.period).filter(|(_, margin)| !margin.is_met());
         let worst = drifts.max_by(|a, b| a.1.relative_excess().total_cmp(&b.1.relative_excess()));
         if let Some(((&state, margin), period)) = worst.zip(problem.period.as_ref()) {
             let message = format!("{} ends {} from where it began", self.state(state), rounded(margin.excess, 4));
             found.push(Diagnostic::new(Code::RequirementBroken, message).at(period.span, "the period does not close").advise(match was_searched {
+                true if outcome.was_cut_short => "the search was stopped early, so allow it more time",
                 true => "loosen the rules or the requirements, or name only the states that can return: not a total that only grows",
                 false => "give the state that the period starts from, as the `result.json` of a run does",
             }));

@@ -11,7 +11,7 @@ use super::ramp::Ramp;
 use super::scheme::Course;
 use super::stepper::{Pass, Stepper};
 use crate::system::numeric::{add_scaled, between, dot, locate};
-use crate::system::{At, Mode, Plan, Sparse, Timeline};
+use crate::system::{At, Mode, Plan, Problem, Sparse, Timeline};
 
 /// A trajectory is far from another once some state is this share of its range away.
 const FAR: f64 = 0.1;
@@ -324,6 +324,12 @@ impl Trajectory {
             rows.iter().skip(state).step_by(self.width).fold(0.0, |size: f64, value| size.max(value.abs()))
         };
         (0..states).any(|state| size(early, state) > 0.0 && size(late, state) > ESCAPE * size(early, state))
+    }
+
+    /// The place in the state of a decision that has driven the cost below 0 by growing beyond all reason.
+    pub fn runaway(&self, problem: &Problem) -> Option<usize> {
+        let is_possible = self.cost < 0.0 && problem.true_states() < problem.states();
+        self.states.chunks(self.width).take_while(|_| is_possible).find_map(|state| problem.runaway(state))
     }
 
     /// The running cost of one step.

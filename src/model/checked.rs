@@ -44,6 +44,7 @@ pub struct Row {
     /// The size of its larger side.
     pub side: Id,
     pub is_equality: bool,
+    pub reads_state: bool,
 }
 
 /// The equations of all modes at once.

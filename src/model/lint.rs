@@ -130,9 +130,10 @@ impl Expander<'_> {
             }
         }
         let cost = self.scope.statements.iter().find(|statement| matches!(statement.kind, Kind::Cost { .. }));
-        if let Some(cost) =
-            cost.filter(|_| !problem.rules.iter().any(|rule| matches!(rule.kind, RuleKind::SwitchCost(_))))
-        {
+        let is_priced = problem.rules.iter().any(|rule| matches!(rule.kind, RuleKind::SwitchCost(_)));
+        // With its horizon fixed by `--set`, a problem of least time rightly has a constant cost.
+        let declares_free = self.scope.statements.iter().any(|statement| matches!(statement.kind, Kind::Free(_)));
+        if let Some(cost) = cost.filter(|_| !is_priced && !(declares_free && problem.free.is_empty())) {
             let idle = Diagnostic::new(Code::CostUnaffected, "no mode or switch can change the cost")
                 .at(cost.span, "the same for every schedule");
             self.report(idle.advise("check that the cost uses a state whose rate depends on the mode"));

@@ -34,10 +34,10 @@ impl Origin {
             true => (&mut equations.end, &mut equations.end_sides, &mut problem.end),
             false => (&mut equations.path, &mut equations.path_sides, &mut problem.path),
         };
-        let Self { span, entry, bounds_input } = self;
-        outputs.push(row.excess);
-        sides.push(row.side);
-        list.push(Requirement { span, entry, is_equality: row.is_equality, groups: Vec::new(), bounds_input });
+        let (Self { span, entry, bounds_input }, Row { excess, side, is_equality, reads_state }) = (self, row);
+        outputs.push(excess);
+        sides.push(side);
+        list.push(Requirement { span, entry, is_equality, reads_state, groups: Vec::new(), bounds_input });
     }
 }
 
@@ -109,7 +109,9 @@ impl<'a> Expander<'a> {
         let (difference, idle) = (self.graph.sub(bound.low, bound.high), self.graph.constant(f64::NEG_INFINITY));
         let [low, high] = [bound.low, bound.high].map(|side| self.graph.unary(Unary::Abs, side));
         let excess = self.graph.select(bound.guard, difference, idle);
-        Row { excess, side: self.graph.binary(Binary::Max, low, high), is_equality: bound.is_equality }
+        let (side, reads_state) =
+            (self.graph.binary(Binary::Max, low, high), self.graph.depends(excess, Depends::TRUE_STATE));
+        Row { excess, side, is_equality: bound.is_equality, reads_state }
     }
 
     /// One set of parts for all modes, where the modes agree on their form.

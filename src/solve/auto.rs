@@ -36,6 +36,8 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
     let Found { best, scale, .. } = found;
     let mut outcome = match best {
         Some(best) if best.simulation.is_valid() => {
+            let runaway = task.problem.runaway(&best.simulation.final_state).filter(|_| best.simulation.cost() < 0.0);
+            runaway.map_or(Ok(()), |entry| Err(Refusal::Unbounded(entry)))?;
             task.conclude(task.stop().unwrap_or(Status::Solved), best.plan, best.simulation, Some(&relaxation.mesh))
         }
         invalid => fallback::conclude(task, &relaxation.mesh, invalid, &constant)?,

@@ -92,6 +92,8 @@ pub struct Requirement {
     pub entry: Option<usize>,
     /// At all times, an equality is a balance.
     pub is_equality: bool,
+    /// Whether it depends on a true state.
+    pub reads_state: bool,
     /// The groups whose options change the requirement, sorted. Its excess is a sum of one term for each.
     pub groups: Vec<usize>,
     /// The input whose bound it is.
@@ -202,6 +204,15 @@ impl Problem {
 
     pub fn has_requirements(&self) -> bool {
         !self.path.is_empty() || !self.end.is_empty() || self.period.is_some()
+    }
+
+    /// In a state, the place of a free value or an input that has no bound and has grown beyond all reason.
+    pub fn runaway(&self, state: &[f64]) -> Option<usize> {
+        /// Times its first guess, or 1.
+        const RUNAWAY: f64 = 1e12;
+        let decisions = self.free.iter().chain(&self.inputs).zip(self.true_states()..);
+        let mut open = decisions.filter(|(found, _)| (found.upper - found.lower).is_infinite()).map(|(_, entry)| entry);
+        open.find(|&entry| state[entry].abs() > RUNAWAY * self.initial_state[entry].abs().max(1.0))
     }
 
     /// The changes in a schedule, leaving what was active before time 0 included. On a ring, that is its last mode.

@@ -132,3 +132,20 @@ fn a_tradeoff_has_inputs_and_ends_at_the_best_cost() {
     assert!(code == 0 && costs.len() > 1 && costs.is_sorted_by(|more, less| less <= more), "{costs:?}");
     no_worse(costs[costs.len() - 1], 0.001830645, GAP).unwrap();
 }
+
+#[test]
+fn a_cost_that_falls_without_bound_is_refused_however_slowly_it_falls() {
+    for (decision, flags) in [
+        ("free p in [1, inf]; input u in [0, 1]; cost x - log(p)", &[][..]),
+        ("input u; cost x", &["--method", "armijo"]),
+    ] {
+        let (_, result) = msd("run", &format!("state x = 0; x' = u; horizon 1; {decision}"), flags).unwrap();
+        assert_eq!(result["diagnostics"][0]["code"], "unbounded", "{decision}");
+    }
+}
+
+#[test]
+fn fixing_the_horizon_of_a_least_time_problem_brings_no_warning() {
+    let (code, result) = msd("run", &known()["double_integrator"].model, &["--set", "T=3"]).unwrap();
+    assert_eq!((code, result["diagnostics"].as_array().unwrap().len()), (0, 0), "{result}");
+}

@@ -56,6 +56,9 @@ pub fn solve(task: &Task) -> Result<Outcome, Refusal> {
         if flipped.is_none() && !has_moved {
             break task.stop().unwrap_or(if promise <= task.gap { Status::Solved } else { Status::Stalled });
         }
+        if let Some(entry) = iterate.trajectory.runaway(task.problem) {
+            return Err(Refusal::Unbounded(entry));
+        }
         iterations += 1;
     };
     let plan = Plan { inputs: inputs.joined(), ..iterate.plan };

@@ -35,7 +35,7 @@ fn lines(run: &[Stage], allowed: &[f64]) -> Vec<(Stage, usize)> {
         };
         let count = (2..=rest.len()).take_while(fits).last().unwrap_or(1);
         let levels = [&first.levels[..inputs], &rest[count - 1].levels[inputs..]].concat();
-        lines.push((Stage { start: first.start, levels, ..rest[count - 1].clone() }, count));
+        lines.push((Stage { start: first.start, levels, shape: Shape::Line, ..rest[count - 1].clone() }, count));
         rest = &rest[count..];
     }
     lines

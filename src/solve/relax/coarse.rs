@@ -31,6 +31,17 @@ pub struct Coarse<'a> {
 impl<'a> Coarse<'a> {
     /// The optimiser will exploit the errors of a mesh that is too coarse where it leads, so the mesh follows it.
     pub fn from(task: &'a Task<'a>, mesh: &Mesh, start: Iterate, known: &Arc<[Iterate]>) -> Self {
+        Self::holding(task, mesh, start, known, false)
+    }
+
+    /// The same, and if it `holds_horizon`, that is shortened only once the requirements are met.
+    pub fn holding(
+        task: &'a Task<'a>,
+        mesh: &Mesh,
+        start: Iterate,
+        known: &Arc<[Iterate]>,
+        holds_horizon: bool,
+    ) -> Self {
         let (mut relaxing, mut sqp) = (Relaxing::new(task, mesh, start), Sqp::default());
         for _ in 0..TEMPERINGS {
             let now = &mut relaxing.program.now;
@@ -44,7 +55,7 @@ impl<'a> Coarse<'a> {
         let mut last_cost = f64::INFINITY;
         for round in 1..=REFITS.0 {
             let start = relaxing.program.now.clone();
-            relaxing.known = known.clone();
+            (relaxing.known, relaxing.holds_horizon) = (known.clone(), holds_horizon && round == 1);
             let ending = relaxing.descend(&mut sqp, LOOSENESS, 0.0, None);
             let (now, mesh) = (&relaxing.program.now, &relaxing.program.mesh);
             if relaxing.is_abandoned() || !now.merit.cost.is_finite() {

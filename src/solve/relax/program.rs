@@ -21,14 +21,14 @@ const SAME_COST: f64 = 0.02;
 const ASTRAY: [f64; 2] = [0.01, 0.05];
 /// One step leaves at least this share of a free horizon. Near 0 the controls have no effect, and there is no way back.
 const LEAST_HORIZON: f64 = 0.6;
-/// A decision with no bound has run away at this many times its first guess, or 1.
-const RUNAWAY: f64 = 1e12;
 
 pub struct Relaxing<'a> {
     task: &'a Task<'a>,
     pub program: Transcription<'a>,
     /// The local optima that other starts have found.
     pub known: Arc<[Iterate]>,
+    /// Whether a free horizon may not shrink until the requirements are met.
+    pub holds_horizon: bool,
     /// What the fixed edges ask of it.
     shortest_horizon: f64,
     renewals: usize,
@@ -41,7 +41,15 @@ impl<'a> Relaxing<'a> {
         timing.keep_order(&iterate.stages, &[]);
         let shortest_horizon = timing.horizons.0;
         let program = Transcription::new(task.ode, Cow::Owned(mesh.clone()), None, iterate, timing);
-        Self { task, program, known: Arc::default(), shortest_horizon, renewals: 0, tolerance: 0.0 }
+        Self {
+            task,
+            program,
+            known: Arc::default(),
+            holds_horizon: false,
+            shortest_horizon,
+            renewals: 0,
+            tolerance: 0.0,
+        }
     }
 
     /// Moves every mode's inputs as little as the requirements ask.
@@ -100,15 +108,8 @@ impl<'a> Relaxing<'a> {
         })
     }
 
-    /// The place in the state of a free value or an input that has grown beyond all reason.
     pub fn runaway(&self) -> Option<usize> {
-        let (problem, now) = (self.task.problem, &self.program.now);
-        let decisions = problem.free.iter().chain(&problem.inputs).zip(problem.true_states()..);
-        let mut open = decisions.filter(|(found, _)| (found.upper - found.lower).is_infinite()).map(|(_, entry)| entry);
-        open.find(|&entry| {
-            let limit = RUNAWAY * problem.initial_state[entry].abs().max(1.0);
-            now.trajectory.states.iter().skip(entry).step_by(now.trajectory.width).any(|value| value.abs() > limit)
-        })
+        self.program.now.trajectory.runaway(self.task.problem)
     }
 }
 
@@ -118,11 +119,13 @@ impl Program for Relaxing<'_> {
     }
 
     fn is_abandoned(&self) -> bool {
-        !self.task.goes_on() || self.is_redundant() || self.merit().cost < 0.0 && self.runaway().is_some()
+        !self.task.goes_on() || self.is_redundant() || self.runaway().is_some()
     }
 
     fn linearise(&mut self, quadratic: &mut Quadratic) {
-        self.program.timing.horizons.0 = self.shortest_horizon.max(LEAST_HORIZON * self.program.now.schedule.horizon);
+        self.holds_horizon &= !self.merit().is_feasible();
+        let least = if self.holds_horizon { 1.0 } else { LEAST_HORIZON };
+        self.program.timing.horizons.0 = self.shortest_horizon.max(least * self.program.now.schedule.horizon);
         self.program.update_costates();
         let mut has_changed = false;
         for stage in &mut self.program.now.stages {
@@ -149,6 +152,9 @@ impl Program for Relaxing<'_> {
     }
 
     fn reconsider(&mut self) -> bool {
+        if std::mem::take(&mut self.holds_horizon) {
+            return true;
+        }
         if !self.has_own_inputs() || self.renewals == RENEWALS {
             return false;
         }

@@ -28,6 +28,10 @@ const SHARE_OF_GAIN: f64 = 0.01;
 const LOOSENESS: f64 = 0.15;
 /// Stages times the work of each stays below the first number, but there may be from the second to the third.
 const STAGE_WORK: [usize; 3] = [40_000_000, 64, 4000];
+/// The estimated gains are corrected by what the last split gained, within these factors. With implicit steps they can be
+/// far too high, since a fast state's rate is large for the instant after a requirement has made its costate jump.
+const LEAST_TRUST: [f64; 2] = [0.1, 1e-6];
+const MOST_TRUST: f64 = 2.0;
 /// Refining has gone wrong if it raises the cost by this share.
 const THROWN_OFF: f64 = 0.05;
 /// Feedback on a schedule takes a sweep for each state, so larger models go without.
@@ -98,9 +102,11 @@ pub fn settle(
         let before = relaxing.merit();
         let own_ending = relaxing.descend(&mut sqp, LOOSENESS, LOOSENESS * allowed, Some(error));
         // A very unstable system can be thrown off for good. Then the coarser solution stands, as a guide at least.
+        // In a stable one, a finer mesh only shows what the coarser one had missed.
+        let may_stray = || finer.is_none() || task.width() > REGULATED_WIDTH || is_unstable(task, &earlier.trajectory);
         if merit.is_feasible()
             && merit.beats(&relaxing.merit(), THROWN_OFF * merit.cost.abs() + allowed)
-            && (was_split || !relaxing.merit().is_feasible() || merit.cost.abs() > error)
+            && (!relaxing.merit().is_feasible() || (was_split || merit.cost.abs() > error) && may_stray())
             || !before.cost.is_finite()
         {
             (relaxing.program.now, relaxing.program.mesh) = (earlier, Cow::Owned(mesh));
@@ -109,7 +115,8 @@ pub fn settle(
         }
         ending = own_ending;
         if before.is_feasible() && was_split {
-            trust = (2.0 * (before.cost - relaxing.merit().cost) / gains.total()).clamp(0.1, 2.0);
+            let least_trust = LEAST_TRUST[usize::from(task.is_implicit())];
+            trust = (2.0 * (before.cost - relaxing.merit().cost) / gains.total()).clamp(least_trust, MOST_TRUST);
         }
     }
     let Transcription { now: iterate, costates, mesh, scaling, .. } = relaxing.program;

@@ -31,6 +31,8 @@ const SCATTERED: [u64; 2] = [3, 8];
 /// With inputs or free values, once so many optima are known these starts follow. Boender and Rinnooy Kan's estimate
 /// (1987) of the optima still unseen then falls to about a half.
 const MORE_SCATTERED: [(usize, Range<u64>); 2] = [(2, 8..16), (3, 16..32)];
+/// The stuck starts count as one more optimum once they number this share of the scattered ones.
+const MOSTLY: f64 = 0.7;
 /// Beyond this length of the state there are only so many.
 const LARGE: (usize, u64) = (24, 2);
 /// Two optima differ if their costs do by this many times the relaxation's accuracy.
@@ -43,6 +45,8 @@ const GREEDY: [(usize, usize); 3] = [(1, 12), (4, 32), (16, 48)];
 const LENGTHENINGS: usize = 12;
 /// A relaxation that has not converged gets up to so many more descents, while each gains this share of the cost.
 const CARRYING_ON: (usize, f64) = (6, 0.01);
+/// A free horizon has collapsed below this share of its first guess.
+const COLLAPSED: f64 = 0.2;
 /// A warm start is solved to this share of the relaxation's accuracy.
 const WARM_LOOSENESS: f64 = 0.3;
 
@@ -119,8 +123,14 @@ fn multistart(
     let solve_all = |solved: &mut Vec<_>, starts: Vec<Iterate>| {
         let good = solved.iter().filter(|found: &&Coarse| found.is_good());
         let known: Arc<[Iterate]> = good.map(|found| found.relaxing.program.now.clone()).collect();
+        // Far from its target, a start misses that by least with no time to move, and is then stuck.
+        let has_collapsed = |found: &Coarse| {
+            let horizon = found.relaxing.program.now.schedule.horizon;
+            !found.merit().is_feasible() && horizon < COLLAPSED * problem.horizon
+        };
+        let holds = solved.iter().any(has_collapsed);
         let solve = |start: Iterate| {
-            Some(Coarse::from(task, mesh, start, &known)).filter(|found| !found.relaxing.is_redundant())
+            Some(Coarse::holding(task, mesh, start, &known, holds)).filter(|found| !found.relaxing.is_redundant())
         };
         solved.extend(task.map(starts, solve).into_iter().flatten());
     };
@@ -145,13 +155,16 @@ fn multistart(
     }
     for (optima, seeds) in MORE_SCATTERED.into_iter().filter(|_| is_decided && !is_large) {
         let is_lost = !solved.iter().any(Coarse::is_good) && solved.iter().any(|found| !found.ending.converged);
-        if (is_lost || distinct_optima(task, &solved) >= optima) && task.goes_on() {
+        // Where most starts get stuck, few have shown an optimum at all.
+        let stuck = solved.iter().filter(|found| !found.merit().is_feasible()).count();
+        let is_mostly_stuck = stuck as f64 > MOSTLY * seeds.start as f64;
+        if (is_lost || distinct_optima(task, &solved) + usize::from(is_mostly_stuck) >= optima) && task.goes_on() {
             solve_all(&mut solved, seeds.filter_map(|seed| scattered(task, mesh, seed)).collect());
         }
     }
     let coarse = solved.swap_remove(best(&solved));
     let cost = coarse.merit().cost;
-    if let Some(entry) = coarse.relaxing.runaway().filter(|_| cost < 0.0) {
+    if let Some(entry) = coarse.relaxing.runaway() {
         return Err(Refusal::Unbounded(entry));
     }
     // In an unstable system a constant schedule's excess explodes. The program's scale does not.

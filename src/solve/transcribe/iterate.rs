@@ -4,10 +4,10 @@ use super::multipliers::{Costates, Multipliers};
 use super::scaling::Scaling;
 use super::schedule::Schedule;
 use super::sites::{Site, Survey};
-use super::stage::Stage;
+use super::stage::{Edge, Shape, Stage};
 use crate::integrate::{Mesh, Ode, Stepper, Trajectory};
 use crate::optimise::Merit;
-use crate::system::{At, Inputs, Mode, Plan, Sparse};
+use crate::system::{At, Inputs, Mode, Plan, Requirement, Sparse};
 
 #[derive(Clone, Debug)]
 pub struct Iterate {
@@ -58,6 +58,23 @@ impl Iterate {
     /// Each stage's start, and the last one's end.
     pub fn edges(&self) -> Vec<f64> {
         [0.0].into_iter().chain(self.stages.iter().map(|stage| stage.end)).collect()
+    }
+
+    /// Requirements are kept at points, and a sawtooth in the inputs can make a state bulge between those. With a balance
+    /// on a state, or any requirement on a stiff one, the optimiser would gain by that. There the lines of a run join.
+    pub(super) fn join_lines(&mut self, ode: &Ode) {
+        let (problem, inputs) = (ode.problem, ode.problem.inputs.len());
+        let is_at_risk = |found: &Requirement| found.reads_state && (found.is_equality || ode.is_implicit());
+        if inputs == 0 || problem.slot.is_some() || !problem.path.iter().any(is_at_risk) {
+            return;
+        }
+        for number in 1..self.stages.len() {
+            let (before, stage) = (&self.stages[number - 1], &self.stages[number]);
+            let goes_on = (0..stage.lines(inputs).count()).all(|line| before.line_like(stage, line, inputs).is_some());
+            if before.edge == Edge::Between && !problem.is_jump(stage.start) {
+                self.stages[number].shape = if goes_on { Shape::Joined } else { Shape::Line };
+            }
+        }
     }
 
     /// Takes the trajectory through the next stage.

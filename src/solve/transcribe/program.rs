@@ -77,6 +77,7 @@ impl<'a> Transcription<'a> {
         if self.mesh.horizon() != now.schedule.horizon && ode.problem.longest_horizon.is_some() {
             self.mesh = Cow::Owned(self.mesh.stretched(ode, now.schedule.horizon));
         }
+        now.join_lines(ode);
         (0..now.stages.len()).for_each(|stage| clamp_inputs(ode, now, stage, &mut self.input_bounds));
         now.follow(ode, &self.mesh, &mut self.stepper);
         if let Cow::Owned(scaling) = &mut self.scaling {
@@ -91,6 +92,7 @@ impl<'a> Transcription<'a> {
 
     /// Brings the trajectory's blends and sites up to date, after shares were reordered or ones of 0 were added.
     pub fn update_blends(&mut self) {
+        self.now.join_lines(&self.ode);
         let Iterate { stages, trajectory, .. } = &mut self.now;
         trajectory.blends.iter_mut().zip(&*stages).for_each(|(blend, stage)| *blend = stage.blend(self.ode.problem));
         if !self.now.sites.is_empty() {
@@ -226,10 +228,11 @@ impl<'a> Transcription<'a> {
                 .for_each(|(level, (change, unit))| *level += change * unit);
         }
         clamp_inputs(&self.ode, &mut self.trial, number, &mut self.input_bounds);
-        if self.now.stages.get(number + 1).is_some_and(|next| next.shape == Shape::Joined) {
-            let changes = &mut self.changes[unknowns.level(&self.now, inputs, (number, 0, 1))..];
-            for (input, unit) in units.iter().enumerate() {
-                changes[input] = (self.trial.stages[number].levels[inputs + input] - now.levels[inputs + input]) / unit;
+        let is_continued = self.now.stages.get(number + 1).is_some_and(|next| next.shape == Shape::Joined);
+        for (line, kept) in now.lines(inputs).enumerate().filter(|_| is_continued) {
+            let changes = &mut self.changes[unknowns.level(&self.now, inputs, (number, line, 1))..];
+            for ((change, unit), place) in changes.iter_mut().zip(units).zip((2 * kept + 1) * inputs..) {
+                *change = (self.trial.stages[number].levels[place] - now.levels[place]) / unit;
             }
         }
     }
@@ -317,7 +320,9 @@ fn clamp_inputs(ode: &Ode, Iterate { start, stages, .. }: &mut Iterate, number: 
         }
         match (stage.shape, earlier.last()) {
             (Shape::Constant, _) => levels.copy_within(..inputs, inputs),
-            (Shape::Joined, Some(before)) => levels[..inputs].copy_from_slice(&before.levels[inputs..]),
+            (Shape::Joined, Some(before)) => {
+                levels[..inputs].copy_from_slice(&before.levels[(2 * line + 1) * inputs..][..inputs])
+            }
             _ => {}
         }
     }

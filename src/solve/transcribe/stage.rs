@@ -175,6 +175,12 @@ impl Stage {
         own.iter().map(|share| share.option).chain((own.is_empty() && inputs > 0).then_some(0))
     }
 
+    /// The place among [`Self::lines`] of another stage's line.
+    pub fn line_like(&self, other: &Self, line: usize, inputs: usize) -> Option<usize> {
+        let wanted = other.lines(inputs).nth(line)?;
+        self.lines(inputs).position(|own| own == wanted)
+    }
+
     /// Writes the inputs that go with a mode at a time.
     pub fn write_inputs(&self, modes: &Modes, mode: Mode, time: f64, out: &mut [f64]) {
         let line = if self.has_own_inputs(out.len()) { modes.option_of(0, mode).unwrap_or(0) } else { 0 };

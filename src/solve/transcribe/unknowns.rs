@@ -93,7 +93,10 @@ impl Unknowns {
     pub fn level(&self, iterate: &Iterate, inputs: usize, (stage, line, side): (usize, usize, usize)) -> usize {
         match (iterate.stages[stage].shape, side) {
             (Shape::Line, _) => self.stages[stage].levels + (2 * line + side) * inputs,
-            (Shape::Joined, 0) => self.level(iterate, inputs, (stage - 1, line, 1)),
+            (Shape::Joined, 0) => {
+                let before = iterate.stages[stage - 1].line_like(&iterate.stages[stage], line, inputs);
+                self.level(iterate, inputs, (stage - 1, before.expect("only lines that go on are joined"), 1))
+            }
             _ => self.stages[stage].levels + line * inputs,
         }
     }
@@ -133,8 +136,8 @@ impl Unknowns {
                     places,
                 });
                 own = self.count();
-                if stage.shape == Shape::Joined {
-                    let joined = self.level(iterate, inputs, (number, 0, 0));
+                for line in (0..lines).filter(|_| stage.shape == Shape::Joined) {
+                    let joined = self.level(iterate, inputs, (number, line, 0));
                     self.last_use[joined..joined + inputs].fill(number);
                 }
             }
