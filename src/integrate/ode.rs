@@ -25,13 +25,15 @@ pub struct Counter {
 pub struct Stiffness {
     /// The solve can start again with implicit steps.
     is_watched: bool,
+    /// The rates have a pole that only too long a step can cross, so a blow-up shows stiffness.
+    has_barriers: bool,
     is_met: AtomicBool,
     matrices: Matrices,
 }
 
 impl Stiffness {
-    pub fn new(is_watched: bool) -> Self {
-        Self { is_watched, ..Self::default() }
+    pub fn new(is_watched: bool, has_barriers: bool) -> Self {
+        Self { is_watched, has_barriers, ..Self::default() }
     }
 
     pub fn is_watched(&self) -> bool {
@@ -41,6 +43,12 @@ impl Stiffness {
     /// If it is watched for, this ends the solve.
     pub fn report(&self) {
         self.is_met.store(self.is_watched, Relaxed);
+    }
+
+    pub(super) fn note_blow_up(&self) {
+        if self.has_barriers {
+            self.report();
+        }
     }
 
     pub fn is_met(&self) -> bool {

@@ -194,6 +194,9 @@ impl Trajectory {
         let cost = last[self.width - 1] + self.end[requirements];
         let is_finite = last.iter().chain(&self.end).chain([&cost]).all(|value| value.is_finite());
         self.cost = if is_finite { cost } else { f64::INFINITY };
+        if !is_finite {
+            ode.stiffness.note_blow_up();
+        }
     }
 
     #[inline]

@@ -5,6 +5,7 @@
 
 #![allow(unsafe_code)]
 
+mod barriers;
 mod cache;
 mod code;
 mod derive;
@@ -35,6 +36,7 @@ use crate::system::linear::Linear;
 use crate::system::{
     At, Coupling, Dynamics, Entries, Integrator, LaneModes, Mode, Sided, Sparse, Times, Wide, by_lanes,
 };
+use barriers::Barrier;
 use derive::Matrix;
 use kernel::Kernel;
 use soften::Corner;
@@ -59,6 +61,9 @@ pub struct Compiled {
     equations: Equations,
     /// The kinks and jumps of the model's own equations.
     corners: Vec<Corner>,
+    /// Those that `equations` has put up.
+    barriers: Vec<Barrier>,
+    with_barriers: OnceLock<Option<Box<Compiled>>>,
     has_jumps: OnceLock<bool>,
     has_zones: OnceLock<bool>,
     coupling: OnceLock<Coupling>,
@@ -106,6 +111,8 @@ impl Compiled {
             model,
             equations,
             corners,
+            barriers: Vec::new(),
+            with_barriers: OnceLock::new(),
             corner_arguments: OnceLock::new(),
             has_jumps: OnceLock::new(),
             has_zones: OnceLock::new(),
@@ -124,6 +131,12 @@ impl Compiled {
             wide_sweeps: Default::default(),
             is_small,
         }
+    }
+
+    /// The same model with other equations, in which `barriers` are put up.
+    fn changed(&self, mut graph: Graph, mut equations: Equations, barriers: Vec<Barrier>) -> Self {
+        barriers::put_up(&mut graph, &mut equations.rates, &barriers);
+        Self { barriers, ..Self::of(self.model.clone(), graph, equations, self.corners.clone(), self.cache.clone()) }
     }
 
     /// Fails if the system refused to compile or run a kernel. What was computed since is then not to be trusted.
@@ -344,7 +357,7 @@ impl Dynamics for Compiled {
         let mut graph = self.has_zones().then(|| self.graph().clone())?;
         let path = self.equations.path.iter().map(|&excess| zones::continuous(&mut graph, excess)).collect();
         let equations = Equations { path, ..self.equations.clone() };
-        Some(Box::new(Self::of(self.model.clone(), graph, equations, self.corners.clone(), self.cache.clone())))
+        Some(Box::new(self.changed(graph, equations, Vec::new())))
     }
 
     fn corner_arguments(&self, mode: Mode, at: At, state: &[f64], out: &mut [f64]) {
@@ -358,7 +371,16 @@ impl Dynamics for Compiled {
         }
         let mut graph = self.model.graph.clone();
         let equations = soften::softened(&mut graph, &self.model.equations, &self.corners, widths);
-        Some(Box::new(Self::of(self.model.clone(), graph, equations, self.corners.clone(), self.cache.clone())))
+        Some(Box::new(self.changed(graph, equations, self.barriers.clone())))
+    }
+
+    fn with_barriers(&self) -> Option<&dyn Dynamics> {
+        let make = || {
+            let Checked { graph, problem, equations, .. } = &*self.model;
+            let barriers = barriers::find(graph, problem, &equations.rates);
+            (!barriers.is_empty()).then(|| Box::new(self.changed(graph.clone(), equations.clone(), barriers)))
+        };
+        self.with_barriers.get_or_init(make).as_deref().map(|barred| barred as &dyn Dynamics)
     }
 
     fn prepare(&self, integrator: Integrator) {

@@ -17,7 +17,7 @@ use super::transcribe::OWN_INPUTS;
 use crate::integrate::{Counter, Mesh, Ode, Stiffness, Trajectory, simulate_while};
 use crate::optimise::{Ending, Goal, Program, Sqp};
 use crate::settings::{Method, Settings};
-use crate::system::{Dynamics, Failure, Integrator, Plan, Problem, Simulation, Timeline};
+use crate::system::{At, Dynamics, Failure, Integrator, Plan, Problem, Simulation, Sparse, Timeline};
 
 pub const DEFAULT_GAP: f64 = 1e-3;
 /// For the report, the insertion gradient is sampled about this often. A warm solve has no report, and saves the time.
@@ -41,6 +41,8 @@ pub struct Task<'a> {
     pub warm: Option<(&'a Relaxation, f64)>,
     /// Its equations and its problem are the exact ones, by which plans are verified.
     pub request: Request<'a>,
+    /// The optimiser's equations before any smoothing.
+    sharp: &'a dyn Dynamics,
     ledger: &'a Ledger,
     reserve: &'a Reserve,
 }
@@ -74,6 +76,15 @@ fn regrouped(problem: &Problem) -> Cow<'_, Problem> {
     Cow::Owned(problem)
 }
 
+/// None too if the initial state has since been set behind a barrier.
+fn with_barriers<'a>(Request { dynamics, problem, .. }: Request<'a>) -> Option<&'a dyn Dynamics> {
+    dynamics.with_barriers().filter(|barred| {
+        let mut rates = vec![0.0; problem.states() + 1];
+        barred.values(Sparse::Rates, problem.modes.first_allowed(), At::default(), &problem.initial_state, &mut rates);
+        rates[0].is_finite()
+    })
+}
+
 impl<'a> Task<'a> {
     /// Unless the settings fix the steps, `work` starts with explicit ones, and starts again with implicit ones if
     /// those meet stiffness.
@@ -81,7 +92,7 @@ impl<'a> Task<'a> {
         let (settings, reserve) = (request.settings, &Reserve::new(started, request.settings.time_limit));
         let was_stiff = request.warm.is_some_and(|(earlier, _)| earlier.mesh.is_implicit);
         let chosen = settings.integrator.or(was_stiff.then_some(Integrator::Implicit));
-        let stiffness = &Stiffness::new(chosen.is_none() && settings.step.is_none());
+        let stiffness = &Stiffness::new(chosen.is_none() && settings.step.is_none(), with_barriers(request).is_some());
         let first = Self::with(request, (started, reserve), (chosen.unwrap_or(Integrator::Rk4), stiffness), &work);
         if !stiffness.is_met() {
             return first;
@@ -100,7 +111,7 @@ impl<'a> Task<'a> {
         let (problem, settings) = (&*regrouped(request.problem), request.settings);
         let own_start = problem.initial_schedule.clone().map(|schedule| problem.plan(schedule));
         let ode = Ode {
-            dynamics: request.dynamics,
+            dynamics: with_barriers(request).unwrap_or(request.dynamics),
             problem,
             integrator,
             step: settings.step,
@@ -111,7 +122,7 @@ impl<'a> Task<'a> {
             is_stopped,
         };
         let (gap, start) = (settings.gap.unwrap_or(DEFAULT_GAP), request.start.or(own_start.as_ref()));
-        work(&Task { ode, settings, gap, start, warm: request.warm, request, ledger, reserve })
+        work(&Task { ode, settings, gap, start, warm: request.warm, request, sharp: ode.dynamics, ledger, reserve })
     }
 
     /// Does `work` with the optimiser looking at other equations.
@@ -121,8 +132,8 @@ impl<'a> Task<'a> {
 
     /// Does `work` on the system with its kinks smoothed over `widths`.
     pub fn smoothed<T>(&self, widths: &[f64], work: impl FnOnce(&Task) -> T) -> T {
-        let smooth = self.request.dynamics.softened(widths);
-        Task { ode: Ode { widths, ..self.ode }, ..*self }.on(smooth.as_deref().unwrap_or(self.request.dynamics), work)
+        let smooth = self.sharp.softened(widths);
+        Task { ode: Ode { widths, ..self.ode }, ..*self }.on(smooth.as_deref().unwrap_or(self.sharp), work)
     }
 
     /// Does `work` with other first guesses of the free values, the periodic states and the horizon.

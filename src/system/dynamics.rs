@@ -170,6 +170,11 @@ pub trait Dynamics: Sync {
         None
     }
 
+    /// The same system with rates that are not finite behind a pole that no state can cross. None without such poles.
+    fn with_barriers(&self) -> Option<&dyn Dynamics> {
+        None
+    }
+
     /// Gets second derivatives and the state's sweep ready, so that another thread can do it ahead of need.
     fn prepare(&self, _integrator: Integrator) {}
 }
