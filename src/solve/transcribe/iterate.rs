@@ -71,7 +71,7 @@ impl Iterate {
         for number in 1..self.stages.len() {
             let (before, stage) = (&self.stages[number - 1], &self.stages[number]);
             let goes_on = (0..stage.lines(inputs).count()).all(|line| before.line_like(stage, line, inputs).is_some());
-            if before.edge == Edge::Between && !problem.is_jump(stage.start) {
+            if !goes_on || before.edge == Edge::Between && !problem.is_jump(stage.start) {
                 self.stages[number].shape = if goes_on { Shape::Joined } else { Shape::Line };
             }
         }

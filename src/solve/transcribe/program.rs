@@ -92,7 +92,6 @@ impl<'a> Transcription<'a> {
 
     /// Brings the trajectory's blends and sites up to date, after shares were reordered or ones of 0 were added.
     pub fn update_blends(&mut self) {
-        self.now.join_lines(&self.ode);
         let Iterate { stages, trajectory, .. } = &mut self.now;
         trajectory.blends.iter_mut().zip(&*stages).for_each(|(blend, stage)| *blend = stage.blend(self.ode.problem));
         if !self.now.sites.is_empty() {

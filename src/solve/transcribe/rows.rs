@@ -5,7 +5,7 @@ use super::multipliers::{Contact, Costates};
 use super::scaling::Scaling;
 use super::sites::{Site, Subject};
 use super::unknowns::Unknowns;
-use crate::integrate::{Ode, Sensitivity};
+use crate::integrate::{Ode, Point, Sensitivity};
 use crate::optimise::{Elastic, Quadratic};
 use crate::system::numeric::{add_scaled, between};
 use crate::system::{At, Entries, Mode, Sparse};
@@ -94,6 +94,7 @@ impl Rows {
         {
             let Some(weight) = self.gradient(point, site, sensitivity) else { continue };
             if site.place != side as f64 {
+                self.add_bulge(point, site, sensitivity);
                 let (early, stride) = (inner * sensitivity.stride, sensitivity.stride);
                 inner += 1;
                 if side == 0 {
@@ -159,6 +160,29 @@ impl Rows {
             .filter(|_| edges[0] != edges[1])
             .inspect(|rates| add_scaled(&mut sensitivity.row, -rates[point.side], &sensitivity.clocks[point.side]));
         Some(weight)
+    }
+
+    /// An input's slope bends the excess inside a step, which the gradients at the step's ends do not show. They do once
+    /// each end's `row` has gone halfway to the site along its tangent.
+    fn add_bulge(&self, point: Place, site: &Site, sensitivity: &mut Sensitivity) {
+        let (ode, times) = (point.ode, &point.iterate.trajectory.times);
+        if ode.problem.inputs.is_empty() || ode.dynamics.has_zones() {
+            return;
+        }
+        let (mut weights, mut slopes) = (Point::from_elem(0.0, ode.width()), Point::from_elem(0.0, ode.width()));
+        let jacobian =
+            ode.dynamics.jacobian_entries(Sparse::Path).iter().zip(&self.jacobians[ode.problem.path.len()..]);
+        for (entry, &slope) in jacobian.filter(|(entry, _)| entry.0 as usize == site.requirement) {
+            weights[entry.1 as usize] = slope;
+        }
+        let way = 0.5 * (site.place - point.side as f64) * (times[point.step + 1] - times[point.step]);
+        point.seen_by(0, sensitivity, |mode, at, state, sensitivity| {
+            ode.dynamics.pullback(mode, at, state, &weights, &mut slopes);
+            for (slope, from) in slopes[..ode.problem.states()].iter().zip(sensitivity.state.chunks(sensitivity.stride))
+            {
+                add_scaled(&mut sensitivity.row[..sensitivity.columns], way * slope, from);
+            }
+        });
     }
 
     /// Adds a multiple of one term's gradient to `row`, and returns its excess. Both are 0 where it does not apply.
