@@ -115,7 +115,7 @@ impl Search<'_> {
         let effort = self.affordable(effort);
         let (beam, count) = (self.beam(effort), ((TRIES[0] * effort) as usize).max(2));
         best = self.best_among(found, count, best);
-        best = self.better(self.best_of(self.whole_sequences(best.as_ref()), best.as_ref()), best);
+        best = self.with_whole_sequences(best);
         if !best.as_ref().is_some_and(|best| best.merit.is_feasible()) {
             let more = if self.relaxation.is_feasible() { SECOND_BEAM.0 } else { 1 };
             let second =
@@ -200,26 +200,6 @@ impl Search<'_> {
             best = self.better(best, found);
         }
         best.inspect(|best| self.note("search", best))
-    }
-
-    /// Every stage of a `sequence`, with the switches early, evenly spread, and late. Other variables follow `best`.
-    fn whole_sequences(&self, best: Option<&Iterate>) -> Vec<Schedule> {
-        let (modes, horizon) =
-            (&self.task.problem.modes, best.map_or(self.task.problem.horizon, |best| best.schedule.horizon));
-        let base =
-            best.map_or(Timeline::constant(modes.first_allowed(), horizon), |best| best.schedule.timeline(modes));
-        let skewed = |order: &[usize], power: f64| {
-            let start = |stage: usize| horizon * (stage as f64 / order.len() as f64).powf(power);
-            let named =
-                Timeline::from_starts(order.iter().enumerate().map(|(stage, &digit)| (start(stage), digit)), horizon);
-            let mut times: Vec<f64> =
-                named.runs().iter().map(|run| run.start).chain(base.runs().iter().map(|run| run.start)).collect();
-            times.sort_by(f64::total_cmp);
-            let mode = |time: f64| (time, modes.variables[0].with_digit(base.mode_at(time), named.mode_at(time)));
-            Schedule::of(modes, &Timeline::from_starts(times.into_iter().map(mode), horizon))
-        };
-        // The changes come early, evenly, and late.
-        self.rules.order.into_iter().flat_map(|order| [2.5, 1.0, 0.4].map(|power| skewed(order, power))).collect()
     }
 
     /// The beam's times lie on a grid, which hides sequences that need fine timing. Rounding finds those.
