@@ -133,7 +133,8 @@ impl Expander<'_> {
         let is_priced = problem.rules.iter().any(|rule| matches!(rule.kind, RuleKind::SwitchCost(_)));
         // With its horizon fixed by `--set`, a problem of least time rightly has a constant cost.
         let declares_free = self.scope.statements.iter().any(|statement| matches!(statement.kind, Kind::Free(_)));
-        if let Some(cost) = cost.filter(|_| !is_priced && !(declares_free && problem.free.is_empty())) {
+        let is_fixed = declares_free && problem.free.is_empty();
+        if let Some(cost) = cost.filter(|_| !is_priced && !is_fixed) {
             let idle = Diagnostic::new(Code::CostUnaffected, "no mode or switch can change the cost")
                 .at(cost.span, "the same for every schedule");
             self.report(idle.advise("check that the cost uses a state whose rate depends on the mode"));

@@ -149,3 +149,11 @@ fn fixing_the_horizon_of_a_least_time_problem_brings_no_warning() {
     let (code, result) = msd("run", &known()["double_integrator"].model, &["--set", "T=3"]).unwrap();
     assert_eq!((code, result["diagnostics"].as_array().unwrap().len()), (0, 0), "{result}");
 }
+
+#[test]
+fn a_divisor_may_change_its_sign_where_that_makes_no_pole() {
+    // As in a nerve's gate, the numerator vanishes with it. At full speed `x` passes 0.
+    let text = "state x = 1; input u in [0, 1]; x' = -u - 0.1 * x / (1 - exp(-x)); final cost x; horizon 3.1";
+    let solution = solve(text).unwrap();
+    assert!(solution.status() == Status::Solved && solution.cost() < -2.1, "{}", solution.cost());
+}

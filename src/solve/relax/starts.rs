@@ -31,6 +31,8 @@ const SCATTERED: [u64; 2] = [3, 8];
 /// With inputs or free values, once so many optima are known these starts follow. Boender and Rinnooy Kan's estimate
 /// (1987) of the optima still unseen then falls to about a half.
 const MORE_SCATTERED: [(usize, Range<u64>); 2] = [(2, 8..16), (3, 16..32)];
+/// A start is stuck if it breaks a requirement by this share. One that is nearer has only run out of iterations.
+const STUCK: f64 = 1e-3;
 /// The stuck starts count as one more optimum once they number this share of the scattered ones.
 const MOSTLY: f64 = 0.7;
 /// Beyond this length of the state there are only so many.
@@ -154,9 +156,10 @@ fn multistart(
         solved.extend((!is_large).then(|| lengthened(task, mesh)).flatten());
     }
     for (optima, seeds) in MORE_SCATTERED.into_iter().filter(|_| is_decided && !is_large) {
-        let is_lost = !solved.iter().any(Coarse::is_good) && solved.iter().any(|found| !found.ending.converged);
+        let is_stuck = |found: &&Coarse| found.merit().worst > STUCK;
+        let stuck = solved.iter().filter(is_stuck).count();
+        let is_lost = stuck == solved.len() && solved.iter().any(|found| !found.ending.converged);
         // Where most starts get stuck, few have shown an optimum at all.
-        let stuck = solved.iter().filter(|found| !found.merit().is_feasible()).count();
         let is_mostly_stuck = stuck as f64 > MOSTLY * seeds.start as f64;
         if (is_lost || distinct_optima(task, &solved) + usize::from(is_mostly_stuck) >= optima) && task.goes_on() {
             solve_all(&mut solved, seeds.filter_map(|seed| scattered(task, mesh, seed)).collect());
