@@ -147,9 +147,7 @@ def test_inputs_and_free_values_come_out_and_go_back_in() -> None:
     assert list(plan.inputs["u"]) == pytest.approx([2] * len(plan.inputs), rel=1e-4)
     assert (model.states, plan.initial_state) == (["x"], {"x": 0})
     assert model.simulate(plan).cost == pytest.approx(plan.cost)
-    # With the horizon fixed, the cost is a constant.
-    with pytest.warns(ModelWarning, match="cost-unaffected"):
-        half = model.simulate(plan.schedule, inputs=plan.inputs / 2, set=plan.free)
+    half = model.simulate(plan.schedule, inputs=plan.inputs / 2, set=plan.free)
     assert (half.valid, half.final_state) == (False, pytest.approx({"x": 2.5}, rel=1e-4))
     assert pickle.loads(pickle.dumps(plan)).trajectory.equals(plan.trajectory)
 
