@@ -2,10 +2,10 @@
 //!
 //! Unknowns act on a step through its first state, its two times, its inputs and the weights of its blend.
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
 use super::blend::Field;
-use crate::system::lanes::{Aligned, Register, add_products, load, registers, registers_mut};
+use crate::system::lanes::{Aligned, Register, add_products, load, registers, registers_mut, vectorised};
 use crate::system::numeric::{LANES, add_scaled, between, zeroed};
 use crate::system::{Entries, STAGES, Sparse};
 
@@ -74,7 +74,7 @@ impl Sensitivity {
 
     /// Adds `point' M point`, for the symmetric matrix with this lower triangle.
     pub fn add_form(&mut self, entries: &Entries, values: &[f64], point: &[f64]) {
-        dispatch!(Level::new(), simd => self.add_form_with(simd, entries, values, registers(point)));
+        vectorised!(simd => self.add_form_with(simd, entries, values, registers(point)));
     }
 
     #[inline(always)]

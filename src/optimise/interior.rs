@@ -1,11 +1,11 @@
 //! Mehrotra's predictor-corrector method for a [`Quadratic`]. A constraint's row is elastic, so a step always exists.
 
-use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd::prelude::*;
 
 use super::pairs::{Pair, Pairs};
 use super::quadratic::{Block, Elastic, Quadratic, Row};
 use super::riccati::Riccati;
-use crate::system::lanes::{Aligned, dot_registers, registers};
+use crate::system::lanes::{Aligned, dot_registers, registers, vectorised};
 use crate::system::numeric::{LANES, add_scaled, dot};
 
 const ITERATIONS: usize = 40;
@@ -129,7 +129,7 @@ impl Solution {
         for is_wide in [false, true].into_iter().skip(usize::from(was_saturated && !quadratic.is_local)) {
             if end == End::Jammed {
                 self.start(quadratic, terms, is_wide);
-                end = dispatch!(Level::new(), simd => self.iterate(simd, quadratic, terms, is_wide));
+                end = vectorised!(simd => self.iterate(simd, quadratic, terms, is_wide));
             }
         }
         self.had_active_rows = (0..rows).any(|row| self.pairs.get(row).slack < ACTIVE);
@@ -185,7 +185,7 @@ impl Solution {
     fn solve_freely(&mut self, quadratic: &Quadratic) -> bool {
         self.to_go.copy_from_slice(&quadratic.gradient);
         self.riccati.solve(quadratic, &mut self.to_go, &mut self.direction);
-        dispatch!(Level::new(), simd => quadratic.along_rows(simd, &self.direction, &mut self.along));
+        vectorised!(simd => quadratic.along_rows(simd, &self.direction, &mut self.along));
         let values = || quadratic.all_rows().zip(&*self.along).map(|(row, change)| row.value + change);
         if !values().all(|value| value <= 0.0) || !self.direction.iter().all(|value| value.is_finite()) {
             return false;
@@ -272,7 +272,7 @@ impl Solution {
     }
 
     pub fn cost_change(&mut self, quadratic: &Quadratic) -> f64 {
-        dispatch!(Level::new(), simd => self.cost_change_with(simd, quadratic))
+        vectorised!(simd => self.cost_change_with(simd, quadratic))
     }
 
     /// It leaves the cost's gradient in `slope`.

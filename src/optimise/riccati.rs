@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
 use super::quadratic::{Block, Quadratic};
-use crate::system::lanes::{Aligned, Register, add_products, add_rows, dot_registers, load};
+use crate::system::lanes::{Aligned, Register, add_products, add_rows, dot_registers, load, vectorised};
 use crate::system::lanes::{registers, registers_mut};
 use crate::system::numeric::{LANES, dot};
 
@@ -43,7 +43,7 @@ impl Riccati {
         for (bound, weight) in quadratic.bounds.iter().zip(weights.get(quadratic.rows.len()..).unwrap_or(&[])) {
             self.pivots[bound.unknown] += weight * bound.coefficient * bound.coefficient;
         }
-        dispatch!(Level::new(), simd => {
+        vectorised!(simd => {
             let mut later = 0;
             for block in quadratic.blocks.iter().rev() {
                 // Most blocks of a small model fill a register or two, and with that constant the loops over them vanish.
@@ -112,7 +112,7 @@ impl Riccati {
 
     /// Writes the minimiser for the linear term `slope`. At each block's states, `slope` becomes the cost-to-go's.
     pub fn solve(&self, quadratic: &Quadratic, slope: &mut [f64], out: &mut [f64]) {
-        dispatch!(Level::new(), simd => {
+        vectorised!(simd => {
             for block in quadratic.blocks.iter().rev() {
                 match block.length {
                     1 => self.pull_back(simd, quadratic, block, 1, slope),

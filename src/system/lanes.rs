@@ -8,6 +8,43 @@ use super::numeric::LANES;
 
 pub type Register = [f64; LANES];
 
+/// Does some work with the widest registers that the processor has. Unlike `fearless_simd::dispatch`, it compiles no copy
+/// for SSE4.2, which would be the longest and hardly ever run.
+#[cfg(target_arch = "x86_64")]
+macro_rules! vectorised {
+    ($simd:pat => $work:expr) => {{
+        use fearless_simd::{Level, Simd};
+        let level = Level::new();
+        match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+            (Some(token @ $simd), ..) => Simd::vectorize(
+                token,
+                #[inline(always)]
+                || $work,
+            ),
+            (_, Some(token @ $simd), _) => Simd::vectorize(
+                token,
+                #[inline(always)]
+                || $work,
+            ),
+            (.., Some(token @ $simd)) => Simd::vectorize(
+                token,
+                #[inline(always)]
+                || $work,
+            ),
+            _ => unreachable!("every x86-64 processor has SSE2"),
+        }
+    }};
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+macro_rules! vectorised {
+    ($simd:pat => $work:expr) => {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $work)
+    };
+}
+
+pub(crate) use vectorised;
+
 /// Numbers that start on a cache line, so that no register lies across two.
 #[derive(Default)]
 pub struct Aligned {

@@ -6,12 +6,11 @@ mod derivative;
 mod sweep;
 mod unrolled;
 
-use fearless_simd::{Level, dispatch};
-
 use super::blend::Field;
 use super::scheme::{Scheme, Step};
 use super::sensitivity::Sensitivity;
 use crate::system::Mode;
+use crate::system::lanes::vectorised;
 pub use batch::Batch;
 use derivative::Derivative;
 use sweep::Sweeps;
@@ -20,7 +19,6 @@ use unrolled::with_states;
 /// It serves one system's equations.
 pub struct Explicit {
     /// The processor's widest vector instructions.
-    level: Level,
     sweeps: Sweeps,
     derivative: Derivative,
 }
@@ -28,7 +26,7 @@ pub struct Explicit {
 impl Explicit {
     pub fn new(states: usize) -> Self {
         let (sweeps, derivative) = (Sweeps::new(states), Derivative::default());
-        Self { level: Level::new(), sweeps, derivative }
+        Self { sweeps, derivative }
     }
 }
 
@@ -43,7 +41,7 @@ impl Scheme for Explicit {
             with_states!(
                 field.states,
                 N => unrolled::sweep_state::<N>(field, times, states),
-                _ => dispatch!(self.level, simd => self.sweeps.forward(simd, field, times, states))
+                _ => vectorised!(simd => self.sweeps.forward(simd, field, times, states))
             );
         }
     }
@@ -51,11 +49,11 @@ impl Scheme for Explicit {
     fn sweep_costate(&mut self, field: Field, times: &[f64], states: &[f64], costates: &mut [f64]) {
         let mode = only_mode(field).filter(|_| field.compiles_costates);
         if !mode.is_some_and(|mode| field.dynamics.sweep_costate(mode, field.integrator, times, states, costates)) {
-            dispatch!(self.level, simd => self.sweeps.backward(simd, field, times, states, costates));
+            vectorised!(simd => self.sweeps.backward(simd, field, times, states, costates));
         }
     }
 
     fn differentiate(&mut self, field: Field, step: Step, sensitivity: &mut Sensitivity) {
-        dispatch!(self.level, simd => self.derivative.carry(simd, field, step, sensitivity));
+        vectorised!(simd => self.derivative.carry(simd, field, step, sensitivity));
     }
 }

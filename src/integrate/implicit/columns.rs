@@ -1,10 +1,10 @@
 //! Solves with the factors for many right-hand sides at once, a vector register of them at a time.
 
-use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
 use super::factors::Factors;
 use super::fill::{Fill, Node};
-use crate::system::lanes::{Aligned, Register, add_to, load, registers_mut};
+use crate::system::lanes::{Aligned, Register, add_to, load, registers_mut, vectorised};
 use crate::system::numeric::LANES;
 
 /// The right-hand sides: a row of `stride` registers for each unknown, of which the first `used` count.
@@ -23,7 +23,7 @@ impl Factors<f64> {
         }
         room.resize(fill.height * LANES);
         let (rows, room) = (registers_mut(matrix), registers_mut(room));
-        dispatch!(Level::new(), simd => match [stride / LANES, used.div_ceil(LANES)] {
+        vectorised!(simd => match [stride / LANES, used.div_ceil(LANES)] {
             [stride, 1] => self.solve_sides(simd, fill, Sides { rows, stride, used: 1 }, room),
             [stride, used] => self.solve_sides(simd, fill, Sides { rows, stride, used }, room),
         });

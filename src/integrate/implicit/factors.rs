@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use faer::c64;
 use faer::traits::ComplexField;
-use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
 use super::fill::{Fill, Node};
 use super::pattern::Pattern;
+use crate::system::lanes::vectorised;
 use crate::system::numeric::LANES;
 
 /// Where the motions decay, no pivot on the diagonal is below the shift, whatever the states' units. One below this
@@ -91,7 +91,7 @@ impl<T: Scalar> Factors<T> {
         }
         fill.nodes.iter().all(|node| match node.columns {
             1 => self.eliminate_column(fill, node, smallest),
-            _ => dispatch!(Level::new(), _ => self.eliminate_panel(fill, node, smallest)),
+            _ => vectorised!(_ => self.eliminate_panel(fill, node, smallest)),
         })
     }
 
@@ -193,7 +193,7 @@ impl<T: Scalar> Factors<T> {
         for node in &fill.nodes {
             let (rows, panel) = (&fill.rows[node.rows.clone()], &lower[node.first..]);
             if node.columns > 1 {
-                dispatch!(Level::new(), _ => forward(node, rows, panel, vector, &mut room));
+                vectorised!(_ => forward(node, rows, panel, vector, &mut room));
                 continue;
             }
             let own = vector[rows[0] as usize];
@@ -202,7 +202,7 @@ impl<T: Scalar> Factors<T> {
         for node in fill.nodes.iter().rev() {
             let (rows, panel) = (&fill.rows[node.rows.clone()], &upper[node.first..]);
             if node.columns > 1 {
-                dispatch!(Level::new(), _ => backward(node, rows, [panel, &self.reciprocals], vector, &mut room));
+                vectorised!(_ => backward(node, rows, [panel, &self.reciprocals], vector, &mut room));
                 continue;
             }
             let mut own = vector[rows[0] as usize] * self.reciprocals[rows[0] as usize];

@@ -1,7 +1,5 @@
 //! Implicit steps as the optimiser takes them.
 
-use fearless_simd::{Level, dispatch};
-
 use super::derivative::Derivative;
 use super::matrix::Matrices;
 use super::memory::{Memory, Solved};
@@ -11,10 +9,10 @@ use crate::integrate::blend::Field;
 use crate::integrate::scheme::{Scheme, Step};
 use crate::integrate::sensitivity::Sensitivity;
 use crate::system::Dynamics;
+use crate::system::lanes::vectorised;
 
 /// It serves one system's equations.
 pub struct Implicit {
-    level: Level,
     stages: Stages,
     derivative: Derivative,
     /// Stays empty unless the factors are costly.
@@ -24,7 +22,7 @@ pub struct Implicit {
 impl Implicit {
     pub fn new(matrices: &Matrices, dynamics: &dyn Dynamics, true_states: usize, states: usize) -> Self {
         let stages = Stages::new(matrices.family(dynamics, true_states), states);
-        Self { level: Level::new(), stages, derivative: Derivative::default(), memory: Memory::default() }
+        Self { stages, derivative: Derivative::default(), memory: Memory::default() }
     }
 
     /// Lets a small change in the true states decay for about a quarter of the last step.
@@ -83,7 +81,7 @@ impl Scheme for Implicit {
 
     fn differentiate(&mut self, field: Field, step: Step, sensitivity: &mut Sensitivity) {
         match self.linearise(field, step) {
-            true => dispatch!(self.level, simd => self.derivative.carry(simd, field, &self.stages, sensitivity)),
+            true => vectorised!(simd => self.derivative.carry(simd, field, &self.stages, sensitivity)),
             false => sensitivity.gradient.fill(f64::NAN),
         }
     }

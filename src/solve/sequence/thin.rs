@@ -5,11 +5,12 @@
 
 use std::hint::select_unpredictable;
 
-use fearless_simd::{Level, dispatch, f64x4, f64x8, prelude::*};
+use fearless_simd::{f64x4, f64x8, prelude::*};
 
 use super::front::Front;
 use super::rules::Rules;
 use crate::integrate::Point;
+use crate::system::lanes::vectorised;
 use crate::system::numeric::ROUNDER;
 
 /// More states than this are projected onto so many smooth directions.
@@ -87,7 +88,7 @@ impl Thinner {
         let finite = front.nodes.iter().zip(0..1 << NUMBER_BITS).filter(|(node, _)| node.score.is_finite());
         self.order.extend(finite.map(|(node, number)| sortable(node.score, number)));
         self.order.sort_unstable();
-        dispatch!(Level::new(), simd => self.find_keys(simd, rules, front, time));
+        vectorised!(simd => self.find_keys(simd, rules, front, time));
         self.rank(width, front);
         if self.kept.len() > width {
             self.kept.select_nth_unstable(width);

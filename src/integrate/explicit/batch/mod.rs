@@ -11,11 +11,12 @@ mod tests;
 
 use std::ops::Range;
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::Simd;
 
 use crate::integrate::blend::Blend;
 use crate::integrate::scheme::Course;
 use crate::integrate::sensitivity::Sensitivity;
+use crate::system::lanes::vectorised;
 use crate::system::numeric::LANES;
 use chain::Chain;
 use layout::{Layout, Shape};
@@ -39,7 +40,6 @@ macro_rules! with_columns {
 
 /// It serves one system's equations.
 pub struct Batch {
-    level: Level,
     /// Each shape that has been met, with None where it has too many columns.
     layouts: Vec<(Shape, Option<Layout>)>,
     /// The number of the batch that has been worked out, and its place among the layouts.
@@ -52,13 +52,7 @@ impl Batch {
     pub const MOST_STATES: usize = 16;
 
     pub fn new() -> Self {
-        Self {
-            level: Level::new(),
-            layouts: Vec::new(),
-            known: None,
-            samples: Samples::default(),
-            chain: Chain::default(),
-        }
+        Self { layouts: Vec::new(), known: None, samples: Samples::default(), chain: Chain::default() }
     }
 
     /// Must come before the steps of another course, or derivatives of another order.
@@ -88,10 +82,7 @@ impl Batch {
     ) -> Option<()> {
         let place = self.work_out(course, step / LANES, Some((costates, moves)))?;
         let (layout, chain, lane) = (self.layouts[place].1.as_ref()?, &self.chain, (step % LANES, course.blend(step)));
-        with_columns!(
-            layout.columns,
-            dispatch!(self.level, simd => chain.carry::<_, COLUMNS>(simd, layout, lane, sensitivity))
-        );
+        with_columns!(layout.columns, vectorised!(simd => chain.carry::<_, COLUMNS>(simd, layout, lane, sensitivity)));
         Some(())
     }
 
@@ -115,10 +106,10 @@ impl Batch {
         });
         let (layout, samples, chain) = (self.layouts[place].1.as_ref()?, &mut self.samples, &mut self.chain);
         let (costates, stages) = (curved.map(|curved| curved.0), course.integrator.stages());
-        dispatch!(self.level, simd => sample(simd, samples, course, layout, (&steps, &blends), costates));
+        vectorised!(simd => sample(simd, samples, course, layout, (&steps, &blends), costates));
         with_columns!(
             layout.columns,
-            dispatch!(self.level, simd => chain.through_stages::<_, COLUMNS>(simd, stages, layout, samples))
+            vectorised!(simd => chain.through_stages::<_, COLUMNS>(simd, stages, layout, samples))
         );
         Some(place)
     }
