@@ -7,6 +7,7 @@ use crate::input::when;
 use crate::limits;
 use crate::model::Checked;
 use crate::solve::{Outcome, Proof, Refusal, Shortfall, Status};
+use crate::system::order::Arrange;
 use crate::system::{Breach, Failure, Finding, Margin, Mode, Problem, Requirement};
 
 /// Breaches listed for one rule.
@@ -97,7 +98,7 @@ impl Findings<'_> {
             }
         }
         let mut worst: Vec<(&Requirement, &Margin)> = worst.into_values().collect();
-        worst.sort_by_key(|(requirement, _)| (requirement.span, requirement.is_equality));
+        worst.arrange_by_key(|(requirement, _)| (requirement.span, requirement.is_equality));
         for (requirement, margin) in worst {
             let entry = requirement.entry.map_or(String::new(), |entry| format!(" in entry {entry}"));
             let message = format!(

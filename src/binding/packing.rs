@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::api::{Case, Model, Table};
 use crate::diagnostic::{Code, Diagnostic, Error, Source};
 use crate::input::{Data, GivenTimes};
+use crate::system::order::Arrange;
 
 /// Raised whenever older bytes would no longer be read rightly.
 const FORMAT: u32 = 1;
@@ -41,7 +42,7 @@ struct Rows {
 /// The model's text with its files, and apart from these all that has been changed since they were read.
 pub fn pack(model: &Model) -> (Vec<u8>, String) {
     let (source, mut files) = (model.checked().sources.model(), model.data.files());
-    files.sort();
+    files.arrange();
     let lengths = files.iter().map(|(name, bytes)| (name.clone(), bytes.len())).collect();
     let header = Header { format: FORMAT, name: source.name.clone(), text: source.text.clone(), files: lengths };
     let mut sources = (json_of(&header) + "\n").into_bytes();

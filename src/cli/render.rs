@@ -11,6 +11,7 @@ use miette::{
 use crate::diagnostic::{Diagnostic, Source};
 use crate::report::Screen;
 use crate::report::text::visible;
+use crate::system::order::Arrange;
 
 /// Characters shown of one source line, where no terminal limits it.
 const LINE_LENGTH: usize = 160;
@@ -67,7 +68,7 @@ impl Excerpt {
             lines.extend((line.end < whole.len()).then(|| line_at(line.end + 1)));
             lines.push(line);
         }
-        lines.sort_by_key(|line| line.start);
+        lines.arrange_by_key(|line| line.start);
         lines.dedup();
 
         let newlines = |range: Range<usize>| whole[range].bytes().filter(|&byte| byte == b'\n').count();
@@ -117,7 +118,7 @@ fn windows(whole: &str, line: &Range<usize>, labels: &[Range<usize>], room: usiz
     if windows.is_empty() || after(line.start) == line.end {
         return std::iter::once(line.start..after(line.start)).collect();
     }
-    windows.sort_by_key(|window| window.start);
+    windows.arrange_by_key(|window| window.start);
     windows.dedup_by(|next, kept| {
         let joins = next.start <= kept.end;
         kept.end = if joins { next.end } else { kept.end };

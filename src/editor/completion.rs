@@ -12,6 +12,7 @@ use crate::diagnostic::clipped;
 use crate::input::{OPTIONS, TIME_UNITS, column_names};
 use crate::settings::Settings;
 use crate::syntax::words::{DECLARING, KEYWORDS};
+use crate::system::order::Arrange;
 
 const DATA_FILES: [&str; 8] = ["csv", "tsv", "txt", "dat", "epw", "xlsx", "xls", "ods"];
 /// No list is of use beyond this length.
@@ -180,7 +181,7 @@ impl Place<'_> {
             self.before[place].kind == Kind::Name && (place < arguments || words.get(place + 1) == Some(&"in"))
         };
         let mut names: Vec<&str> = (2..words.len()).filter(is_local).map(|place| words[place]).collect();
-        names.sort_unstable();
+        names.arrange();
         names.dedup();
         plain(names, Icon::VARIABLE)
     }
@@ -240,7 +241,7 @@ impl Place<'_> {
                 let names =
                     entries.take(ITEMS).filter_map(|entry| entry.file_name().into_string().ok()).filter(is_data);
                 let mut paths: Vec<String> = names.map(|name| format!("{folder}{name}")).collect();
-                paths.sort();
+                paths.arrange();
                 plain(paths, Icon::FILE)
             }
         }

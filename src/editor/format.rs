@@ -10,6 +10,7 @@ use crate::diagnostic::{Code, Diagnostic, Error, Source};
 use crate::limits;
 use crate::model::with_deep_stack;
 use crate::syntax::parse_model;
+use crate::system::order::Arrange;
 
 const INDENT: usize = 4;
 
@@ -45,7 +46,7 @@ fn count_statements(source: &Arc<Source>) -> Result<usize, Error> {
         let (statements, mistakes) = parse_model(source);
         (statements.len(), mistakes)
     })?;
-    mistakes.sort_by_key(Diagnostic::span);
+    mistakes.arrange_by_key(Diagnostic::span);
     mistakes.truncate(limits::DIAGNOSTICS);
     match mistakes.is_empty() {
         true => Ok(count),

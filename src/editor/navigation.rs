@@ -11,6 +11,7 @@ use crate::diagnostic::{Source, clipped};
 use crate::syntax::ast::ExprKind;
 use crate::syntax::parse_value;
 use crate::syntax::words::spelling;
+use crate::system::order::Arrange;
 
 fn symbol_at(version: &Version, position: Position) -> Option<(&Symbols, usize)> {
     let symbols = &version.syntax().symbols;
@@ -79,7 +80,7 @@ pub fn outline(version: &Version) -> Vec<DocumentSymbol> {
     let symbols = version.syntax().symbols.all.iter().filter(|symbol| symbol.keyword != LOCAL);
     let mut all: Vec<_> =
         symbols.flat_map(|symbol| symbol.declarations.iter().map(move |places| (symbol, places))).collect();
-    all.sort_by_key(|(_, [name, _])| name.start);
+    all.arrange_by_key(|(_, [name, _])| name.start);
     let (mut outline, mut mode_end) = (Vec::<DocumentSymbol>::new(), 0);
     for (symbol, [name, whole]) in all {
         #[expect(deprecated, reason = "the field must be given")]

@@ -11,6 +11,7 @@ use crate::input::{OPTIONS, TIME_UNITS};
 use crate::settings::Settings;
 use crate::syntax::ast::{Choice, Expr, ExprKind, Name, Statement, StatementKind as Kind, Subscript};
 use crate::syntax::words::{DECLARING, spelling};
+use crate::system::order::Arrange;
 
 pub struct Symbol {
     pub name: String,
@@ -35,11 +36,11 @@ impl Symbols {
         let mut reader =
             Reader { text, tokens, symbols: Self::default(), names: FxHashMap::default(), locals: Vec::new() };
         let mut all: Vec<&Statement> = statements.iter().flat_map(Statement::with_body).collect();
-        all.sort_by_key(|statement| statement.span.start);
+        all.arrange_by_key(|statement| statement.span.start);
         all.iter().for_each(|statement| reader.declare_in(statement));
         all.iter().for_each(|statement| reader.read(statement));
         let mut symbols = reader.symbols;
-        symbols.uses.sort_by_key(|found| found.0.start);
+        symbols.uses.arrange_by_key(|found| found.0.start);
         symbols.uses.dedup_by_key(|found| found.0.start);
         symbols
     }

@@ -3,6 +3,7 @@
 use super::stamp::{DAY, HOUR, Stamp, read_stamp};
 use super::zone::{Shown, Zone, civil, elapsed, is_in_calendar, local_text, offset_text};
 use crate::diagnostic::{clipped, short};
+use crate::system::order::Arrange;
 
 /// Each unit that a model may count its time in, with its length in seconds.
 pub const TIME_UNITS: [(&str, f64); 4] = [("seconds", 1.0), ("minutes", 60.0), ("hours", 3600.0), ("days", 86400.0)];
@@ -112,7 +113,7 @@ impl Clock {
             times.extend(instants.into_iter().map(|instant| (self.time_of(instant), local % DAY == 0.0)));
         }
         times.retain(|(time, _)| (0.0..=horizon * (1.0 + 1e-9)).contains(time));
-        times.sort_by(|a, b| a.0.total_cmp(&b.0));
+        times.arrange_by(|a, b| a.0.total_cmp(&b.0));
         times
     }
 

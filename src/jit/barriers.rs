@@ -4,6 +4,7 @@
 //! before. The optimiser would find great gains there. So its copy of the rates is not finite behind a barrier.
 
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
+use crate::system::order::Arrange;
 use crate::system::{Mode, Problem};
 
 /// The divisors that are looked at, times the graph's size.
@@ -28,7 +29,7 @@ pub fn find(graph: &Graph, problem: &Problem, rates: &[Id]) -> Vec<Barrier> {
     let others = Depends::CONTROL | Depends::CLOCK | Depends::INPUT | Depends::FREE;
     let mut divisors: Vec<Id> = graph.with_state(rates).into_iter().filter_map(divisor).collect();
     divisors.retain(|&id| graph.depends(id, Depends::TRUE_STATE) && !graph.depends(id, others));
-    divisors.sort_unstable();
+    divisors.arrange();
     divisors.dedup();
     let barrier = |divisor: Id| {
         let mut of_divisor = Along::new(graph, problem, divisor, Mode::FIRST);

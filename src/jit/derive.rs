@@ -2,6 +2,7 @@
 
 use crate::limits;
 use crate::symbolic::{Depends, Graph, Id, Input};
+use crate::system::order::Arrange;
 use crate::system::{Coupling, Integrator};
 
 #[derive(Default)]
@@ -22,7 +23,7 @@ fn rows(graph: &mut Graph, outputs: &[Id], column: impl Fn(u32, Input) -> Option
         }
         let mut slopes: Vec<(u32, Id)> =
             gradient.into_iter().filter_map(|(input, slope)| Some((column(row, input)?, slope))).collect();
-        slopes.sort_unstable();
+        slopes.arrange();
         matrix.entries.extend(slopes.iter().map(|&(column, _)| (row, column)));
         matrix.values.extend(slopes.iter().map(|&(_, slope)| slope));
     }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::tape::{Form, Operand, Operation, Operator, Tape};
 use crate::symbolic::Input;
+use crate::system::order::Arrange;
 
 /// A shorter tape compiles quickly as it is, and runs faster in vectors.
 const FEWEST_OPERATIONS: usize = 3000;
@@ -143,7 +144,7 @@ pub fn rolled(tape: &Tape) -> Option<Rolled> {
     }
     let mut families: Vec<(Shape, (usize, Vec<u32>))> = families.into_iter().collect();
     let is_loop = |shape: &Shape, indices: &[u32]| indices.len() >= FEWEST_ROUNDS * shape.arrays.len();
-    families.sort_by_key(|(shape, (first, indices))| (shape.level, is_loop(shape, indices), *first));
+    families.arrange_by_key(|(shape, (first, indices))| (shape.level, is_loop(shape, indices), *first));
     let mut blocks: Vec<Block> = Vec::new();
     for (shape, (_, indices)) in families {
         if is_loop(&shape, &indices) {

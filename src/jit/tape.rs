@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Node, Unary};
+use crate::system::order::Arrange;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Form {
@@ -238,7 +239,7 @@ impl Recorder<'_> {
             let subtracts = operator == Binary::Sub;
             // The later operand is usually the one on the critical path.
             let mut choices = [(a, b, false, subtracts), (b, a, subtracts, false)];
-            choices.sort_by_key(|choice| std::cmp::Reverse(choice.0));
+            choices.arrange_by_key(|choice| std::cmp::Reverse(choice.0));
             for (product, term, negate_product, negate_term) in choices {
                 if let Some([x, y]) = self.factors(product).filter(|_| self.uses[&product] == 1) {
                     return (

@@ -17,6 +17,7 @@ use crate::limits;
 use crate::symbolic::{Depends, Id};
 use crate::syntax::ast::{Limit, Statement, StatementKind as Kind};
 use crate::system::Problem;
+use crate::system::order::Arrange;
 
 pub fn assemble(
     source: &Arc<Source>,
@@ -101,7 +102,8 @@ pub fn assemble(
 
 /// In the order of the text, each tied to its source, and no more than a person would read.
 fn in_order(mut diagnostics: Vec<Diagnostic>, sources: &Sources) -> Vec<Diagnostic> {
-    diagnostics.sort_by_key(|diagnostic| (diagnostic.text().is_some(), diagnostic.span().is_none(), diagnostic.span()));
+    diagnostics
+        .arrange_by_key(|diagnostic| (diagnostic.text().is_some(), diagnostic.span().is_none(), diagnostic.span()));
     diagnostics.truncate(limits::DIAGNOSTICS);
     diagnostics.into_iter().map(|diagnostic| sources.attach(diagnostic)).collect()
 }

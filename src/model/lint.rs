@@ -9,6 +9,7 @@ use super::scope::Declared;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
 use crate::syntax::ast::StatementKind as Kind;
+use crate::system::order::Arrange;
 use crate::system::{Problem, RuleKind, Scope};
 
 impl Expander<'_> {
@@ -88,7 +89,7 @@ impl Expander<'_> {
                 rules[before].push((5, mode as u64));
             }
         }
-        rules.iter_mut().for_each(|own| own.sort_unstable());
+        rules.iter_mut().for_each(|own| own.arrange());
         // So does a `let` of their own that a requirement reads.
         let read: FxHashSet<Id> = self.graph.reachable(required, |_| true).into_iter().collect();
         let reads_mode = self.graph.find(Node::Input(Input::Control(0))).is_some_and(|mode| read.contains(&mode));

@@ -7,6 +7,7 @@ use crate::diagnostic::{Code, Diagnostic, exact};
 use crate::limits;
 use crate::symbolic::{Id, Input};
 use crate::syntax::ast::{Expr, Switch};
+use crate::system::order::Arrange;
 
 impl<'a> Expander<'a> {
     /// Fills in `self.modes`. Fails if a rule could be misread for want of a variable or its values.
@@ -68,7 +69,7 @@ impl<'a> Expander<'a> {
         let values =
             self.all(written, |this, value| this.constant(value, "a switch's value").map(|value| value + 0.0))?;
         let mut order: Vec<usize> = (0..values.len()).collect();
-        order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+        order.arrange_by(|&a, &b| values[a].total_cmp(&values[b]));
         match order.windows(2).find(|pair| values[pair[0]] == values[pair[1]]) {
             Some(pair) => Err(self.report(declared_twice(
                 &format!("the value {}", exact(values[pair[0]])),

@@ -7,6 +7,7 @@ use super::result::Report;
 use crate::api::Findings;
 use crate::diagnostic::Span;
 use crate::system::Margin;
+use crate::system::order::Arrange;
 
 #[derive(Serialize)]
 pub struct Standing {
@@ -48,7 +49,7 @@ pub fn standings(report: &Report) -> Vec<Standing> {
     let end = problem.end.iter().map(|requirement| ("final_requirement", requirement));
     let mut requirements: Vec<(_, &Margin)> = path.chain(end).zip(simulation.margins()).collect();
     // The first of a statement's bounds speaks for it: a broken one, or else the nearest.
-    requirements.sort_by(|(_, a), (_, b)| a.is_met().cmp(&b.is_met()).then(b.excess.total_cmp(&a.excess)));
+    requirements.arrange_by(|(_, a), (_, b)| a.is_met().cmp(&b.is_met()).then(b.excess.total_cmp(&a.excess)));
     for ((kind, requirement), margin) in requirements {
         let applies = margin.excess.is_finite();
         found.entry(requirement.span).or_insert_with(|| {
@@ -79,7 +80,7 @@ pub fn standings(report: &Report) -> Vec<Standing> {
         }));
     }
     let mut found: Vec<(Span, Standing)> = found.into_iter().collect();
-    found.sort_by_key(|(span, _)| *span);
+    found.arrange_by_key(|(span, _)| *span);
     // Lines are counted in one pass, since a generated model may have a great many requirements.
     let (source, mut line, mut reached) = (sources.model(), 1, 0);
     let numbered = |(span, standing): (Span, Standing)| {

@@ -6,6 +6,7 @@ use super::result::Report;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::integrate::simulate;
 use crate::symbolic::{Id, Interpreter, Point as GraphPoint};
+use crate::system::order::Arrange;
 use crate::system::{At, Sample};
 
 pub type Point = (f64, f64);
@@ -79,7 +80,7 @@ impl<'a> TableReader<'a> {
     pub fn all(report: &'a Report<'a>) -> Vec<Self> {
         let checked = report.model.checked();
         let mut reads = checked.dataset.over_time.clone();
-        reads.sort_by_key(|read| read.0);
+        reads.arrange_by_key(|read| read.0);
         reads.dedup_by_key(|read| read.0);
         let reader = |(table, argument): (u32, Id)| {
             let (table, interpreter) = (table as usize, Interpreter::new(&checked.graph, &[argument]));

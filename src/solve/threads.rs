@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
+use crate::system::order::Arrange;
+
 /// No batch of work is larger than this.
 const MOST_THREADS: usize = 4;
 /// Waking a thread takes as long as many a batch does, so one that has nothing to do waits this long before it sleeps.
@@ -112,7 +114,7 @@ impl<'a> Crew<'a> {
         };
         self.beside((0..others).map(|_| serve), serve);
         let mut results = results.into_inner().unwrap_or_else(PoisonError::into_inner);
-        results.sort_by_key(|result| result.0);
+        results.arrange_by_key(|result| result.0);
         results.into_iter().map(|result| result.1).collect()
     }
 

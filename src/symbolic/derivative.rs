@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::graph::Graph;
 use super::node::{Depends, Id, Input, Node};
 use super::operator::{Binary, Unary};
+use crate::system::order::Arrange;
 
 impl Graph {
     /// The nonzero entries of the gradient of `sum(weight * output)`, for the inputs of the kinds in `with`.
@@ -63,7 +64,7 @@ impl Graph {
         };
         let mut gradient: Vec<(usize, Id)> =
             self.gradient(weighted, Depends::STATE).into_iter().filter_map(by_number).collect();
-        gradient.sort_unstable();
+        gradient.arrange();
         gradient
     }
 

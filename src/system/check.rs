@@ -1,5 +1,6 @@
 //! Checks a schedule against the switching rules. It reads the rules as written, and shares no code with the search.
 
+use super::order::Arrange;
 use super::plan::Plan;
 use super::problem::{Problem, Rule, RuleKind, Scope, Sequence, Slot};
 use super::schedule::Timeline;
@@ -112,7 +113,7 @@ fn stays(problem: &Problem, schedule: &Timeline) -> Vec<Stay> {
             past.start = f64::NEG_INFINITY;
         }
     }
-    stays.sort_by(|a, b| a.start.total_cmp(&b.start));
+    stays.arrange_by(|a, b| a.start.total_cmp(&b.start));
     stays
 }
 

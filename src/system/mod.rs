@@ -10,6 +10,7 @@ pub mod linear;
 mod mode;
 mod modes;
 pub mod numeric;
+pub mod order;
 mod plan;
 mod problem;
 mod schedule;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::mode::{Digit, Digits, Mode, Registry};
+use super::order::Arrange;
 use crate::diagnostic::{Span, exact};
 
 /// Stretches of time, in order and apart.
@@ -164,7 +165,7 @@ impl Modes {
         for (place, option) in self.combinations(&variables).into_iter().enumerate() {
             let mut times: Intervals =
                 restrictions.iter().flat_map(|restriction| restriction.barred_times(self, option)).copied().collect();
-            times.sort_by(|a, b| a.0.total_cmp(&b.0));
+            times.arrange_by(|a, b| a.0.total_cmp(&b.0));
             times.dedup_by(|next, kept| {
                 let joins = next.0 <= kept.1;
                 kept.1 = if joins { kept.1.max(next.1) } else { kept.1 };
@@ -201,7 +202,7 @@ impl Modes {
                 .flat_map(|option| so_far.iter().map(move |&mode| self.with_option(mode, group, option)))
                 .collect()
         });
-        all.sort_by(|&a, &b| self.order(a, b));
+        all.arrange_by(|&a, &b| self.order(a, b));
         all
     }
 

@@ -10,6 +10,7 @@ use super::times::{Fit, Frame, TIME_TOLERANCE, columns_among};
 use crate::diagnostic::{Code, Diagnostic, Source, Span, counted};
 use crate::input::sheet::Sheet;
 use crate::input::values::read_numbers;
+use crate::system::order::Arrange;
 use crate::system::{Inputs, Problem};
 
 /// As they stand in a file.
@@ -53,7 +54,7 @@ pub fn csv_points(source: &Arc<Source>, problem: &Problem, frame: Frame) -> Resu
         let inputs = Inputs { times: when, values: by_rows(&columns, rows.iter().copied()) };
         return Ok(Points { inputs, spans: rows.into_iter().map(span).collect() });
     }
-    rows.sort_by(|&a, &b| when[a].total_cmp(&when[b]));
+    rows.arrange_by(|&a, &b| when[a].total_cmp(&when[b]));
     let ends = rows[1..].iter().map(|&row| when[row]).chain([f64::MAX]);
     let times = rows.iter().zip(ends).flat_map(|(&row, end)| [when[row], end]).collect();
     let twice = || rows.iter().flat_map(|&row| [row; 2]);

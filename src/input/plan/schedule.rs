@@ -11,6 +11,7 @@ use super::times::{Fit, Frame, TIME_TOLERANCE, columns_among};
 use crate::diagnostic::{Code, Diagnostic, Source, Span, clipped, did_you_mean, quoted_list};
 use crate::input::sheet::Sheet;
 use crate::input::values::read_numbers;
+use crate::system::order::Arrange;
 use crate::system::{Mode, Modes, Timeline, Variable};
 
 /// An end that was typed with a few digits may pass the horizon by this fraction with no warning.
@@ -240,7 +241,7 @@ pub fn join(rows: Rows, horizon: f64, frame: Frame) -> Result<(Timeline, Option<
         return Err(mistake("this row ends before it starts", row.span, "this row", "swap its `start` and `end`"));
     }
     rows.retain(|row| row.end != Some(row.start));
-    rows.sort_by(|a, b| a.start.total_cmp(&b.start));
+    rows.arrange_by(|a, b| a.start.total_cmp(&b.start));
     let (Some(first), Some(last)) = (rows.first(), rows.last()) else {
         return Err(Diagnostic::new(Code::BadSchedule, "the schedule is empty").advise(format!(
             "add rows that cover {} to {}",

@@ -4,6 +4,7 @@ use super::placed::{Origin, Placed};
 use crate::diagnostic::{Code, Diagnostic, short};
 use crate::input::clock::Clock;
 use crate::input::zone::{Shown, Zone, elapsed, is_in_calendar, local_text};
+use crate::system::order::Arrange;
 
 #[derive(Clone, Debug)]
 pub struct Given {
@@ -67,7 +68,7 @@ impl Given {
                 Some(shown) => (shown.first(), value),
             });
         }
-        rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+        rows.arrange_by(|a, b| a.0.total_cmp(&b.0));
         let zero = clock.map_or(rows.first().map_or(0.0, |row| row.0), |clock| clock.start);
         let times: Vec<f64> =
             rows.iter().map(|row| if is_plain { row.0 } else { elapsed(zero, row.0) / unit }).collect();

@@ -19,6 +19,7 @@ use crate::input::stamp::{DAY, date_of};
 use crate::input::summer::zone_that_repeats;
 use crate::input::values::{Values, read_values};
 use crate::input::zone::{Shown, Zone, elapsed, local_text};
+use crate::system::order::Arrange;
 
 /// `name` is the file's, for messages.
 pub fn read_table(bytes: &[u8], name: &str, request: &Request, clock: Option<&Clock>) -> Result<Placed, Diagnostic> {
@@ -242,7 +243,7 @@ impl File<'_> {
     /// The rows by their times, but for those whose time is NaN. Each time must stand once.
     fn in_order(&mut self, times: &[f64], dated: Option<&[Written]>) -> Result<Vec<usize>, Diagnostic> {
         let mut order: Vec<usize> = (0..times.len()).filter(|&row| !times[row].is_nan()).collect();
-        order.sort_by(|&a, &b| (times[a] + 0.0).total_cmp(&(times[b] + 0.0)));
+        order.arrange_by(|&a, &b| (times[a] + 0.0).total_cmp(&(times[b] + 0.0)));
         // Downloads that overlap repeat their rows, which only an offset tells from an hour that comes twice.
         let is_copy = |a: usize, b: usize| {
             times[a] == times[b]

@@ -5,6 +5,7 @@ use jiff::civil::Date;
 use super::times::Written;
 use crate::input::stamp::{DAY, LEAP_YEAR, date_of, day_number};
 use crate::input::zone::{Shown, Zone};
+use crate::system::order::Arrange;
 
 /// How far a day is repeated. Past that the table is short, as any other can be.
 const DAYS: i32 = 370;
@@ -64,7 +65,7 @@ fn add(knots: &mut Knots, time: Written, row: usize, zone: &Zone) {
 
 /// Of rows that meet at one instant, as those of a skipped hour do, the last stands.
 fn in_order(mut knots: Knots) -> Knots {
-    knots.sort_by(|a, b| a.0.total_cmp(&b.0));
+    knots.arrange_by(|a, b| a.0.total_cmp(&b.0));
     knots.dedup_by(|later, kept| {
         kept.1 = if later.0 == kept.0 { later.1 } else { kept.1 };
         later.0 == kept.0

@@ -8,6 +8,7 @@ use crate::input::number::{is_no_reading, read_quantity};
 use crate::input::records::clean;
 use crate::input::sheet::Sheet;
 use crate::input::stamp::read_stamp;
+use crate::system::order::Arrange;
 
 /// Words in the name of a column that says whose reading a row is.
 const IDENTIFYING: [&str; 25] = [
@@ -106,7 +107,7 @@ pub fn second_series(cells: &Cells, times: &[f64], order: &[usize]) -> Option<Di
     let may_label =
         |&place: &usize| !is_wanted(sheet, place) && (is_label(clean(&first[place])) || is_identifying(sheet, place));
     let mut places: Vec<usize> = (0..first.len()).filter(may_label).collect();
-    places.sort_by_key(|&place| !is_identifying(sheet, place));
+    places.arrange_by_key(|&place| !is_identifying(sheet, place));
     let mut columns: Vec<Labels> =
         places.iter().take(MOST_COLUMNS).map(|&place| Labels { place, ..Labels::default() }).collect();
     if columns.is_empty() {

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::system::order::Arrange;
+
 /// Rows with no entry are left out.
 pub struct ByRows {
     /// Each row, with its places in `entries`.
@@ -13,7 +15,7 @@ pub struct ByRows {
 impl ByRows {
     /// From the row, the column and the place of each entry.
     pub fn new(mut all: Vec<(u32, u32, u32)>) -> Self {
-        all.sort_unstable();
+        all.arrange();
         let mut end = 0;
         let row = |run: &[(u32, u32, u32)]| {
             end += run.len();

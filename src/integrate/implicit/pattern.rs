@@ -9,6 +9,7 @@ use faer::traits::ComplexField;
 
 use super::fill::Fill;
 use crate::system::Entries;
+use crate::system::order::Arrange;
 
 /// The pattern of `shift * I - J`, where `J` is the slope of the true states' rates in those states.
 pub struct Pattern {
@@ -35,7 +36,7 @@ impl Pattern {
         let inside = || (0..).zip(entries).filter(|(_, (row, column))| (*row.max(column) as usize) < size);
         let mut places: Vec<(usize, usize)> = (0..size).map(|state| (state, state)).collect();
         places.extend(inside().map(|(_, &(row, column))| (column as usize, row as usize)));
-        places.sort_unstable();
+        places.arrange();
         places.dedup();
         let place = |column: usize, row: usize| places.partition_point(|&other| other < (column, row));
         let mut pattern = Self {

@@ -2,6 +2,7 @@
 //! state on them. Where surfaces meet, each corner between them is weighted by the product of its sides' shares.
 
 use crate::system::numeric::add_scaled;
+use crate::system::order::Arrange;
 
 /// A group of more surfaces has too many corners to slide along all at once.
 pub const LARGEST_GROUP: usize = 8;
@@ -37,7 +38,7 @@ impl Filippov {
     /// `groups` has a number for each surface. Contacts beyond [`LARGEST_GROUP`] are left out.
     pub fn set(&mut self, contacts: impl Iterator<Item = usize>, groups: &[usize]) {
         let mut contacts: Vec<usize> = contacts.collect();
-        contacts.sort_by_key(|&surface| groups[surface]);
+        contacts.arrange_by_key(|&surface| groups[surface]);
         self.contacts.clear();
         self.groups.clear();
         let mut first_row = 1;

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Node, Unary};
 use crate::system::Problem;
+use crate::system::order::Arrange;
 
 /// A function of several switches is listed value by value up to this many combinations.
 const MOST_COMBINATIONS: usize = 256;
@@ -85,7 +86,7 @@ impl<'a> Forms<'a> {
 
     /// Adds up the coefficients of like parts.
     pub fn collected(&mut self, mut parts: Form) -> Form {
-        parts.sort_by_key(|entry| entry.0);
+        parts.arrange_by_key(|entry| entry.0);
         let sum = |like: &[(Part, Id)]| (like[0].0, self.graph.sum(like.iter().map(|entry| entry.1).collect()));
         let mut form: Form = parts.chunk_by(|a, b| a.0 == b.0).map(sum).collect();
         form.retain(|&(_, weight)| self.graph.known(weight) != Some(0.0));
@@ -105,7 +106,7 @@ impl<'a> Forms<'a> {
         let weight =
             |form: &Form, part| form.binary_search_by_key(&part, |entry| entry.0).map_or(Id::ZERO, |at| form[at].1);
         let mut parts: Vec<Part> = first.iter().chain(second).map(|entry| entry.0).collect();
-        parts.sort();
+        parts.arrange();
         parts.dedup();
         let joined =
             parts.into_iter().map(|part| (part, join(&mut self.graph, weight(first, part), weight(second, part))));
@@ -185,7 +186,7 @@ impl<'a> Forms<'a> {
                 a.max(b)
             } else {
                 let mut factors = [self.factors(a)?, self.factors(b)?].concat();
-                factors.sort_unstable();
+                factors.arrange();
                 let continuous = factors.partition_point(|&term| (term as usize) < problem.states());
                 if continuous > 1 || continuous == 1 && !is_bounded(factors[0] as usize) {
                     return None;
@@ -226,7 +227,7 @@ impl<'a> Forms<'a> {
             _ => None,
         };
         let mut variables: Vec<usize> = below.iter().filter_map(variable).collect();
-        variables.sort_unstable();
+        variables.arrange();
         let all = &self.problem.modes.variables;
         let sizes: Vec<usize> = variables.iter().map(|&variable| all[variable].values.len()).collect();
         let count = sizes.iter().fold(1usize, |count, &size| count.saturating_mul(size));

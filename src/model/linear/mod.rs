@@ -9,6 +9,7 @@ use super::checked::Equations;
 use crate::diagnostic::Span;
 use crate::symbolic::{Depends, Graph, Id, Interpreter, Node, Point, Unary};
 use crate::system::linear::{Cost, Linear, Numbers, Reader, Row, Square, Sum};
+use crate::system::order::Arrange;
 use crate::system::{Problem, Sparse};
 use form::{Form, Forms, Part};
 use tangent::Tangents;
@@ -117,7 +118,7 @@ impl Reading<'_> {
                 }
             }
         }
-        sum.terms.sort_unstable();
+        sum.terms.arrange();
         sum
     }
 
@@ -187,7 +188,7 @@ impl Reading<'_> {
         for &(part, weight) in self.forms.of(id).iter() {
             match part {
                 Part::Larger(_) if let Some(mut pieces) = self.pieces(&vec![(part, weight)]) => {
-                    pieces.sort_by_key(Vec::len);
+                    pieces.arrange_by_key(Vec::len);
                     let hinge = pieces[1..].iter().map(|piece| {
                         let excess = self.forms.minus(piece, &pieces[0]);
                         self.sum(&excess)

@@ -7,6 +7,7 @@ use crate::input::{Clock, Dataset, Gap, Placed};
 use crate::model::expander::Expander;
 use crate::model::scope::Declared;
 use crate::symbolic::{Binary, Depends, Graph, Id, Input, Interpreter, Node, Point, Unary};
+use crate::system::order::Arrange;
 
 /// Times at which a table's argument is tried.
 const SAMPLES: usize = 97;
@@ -250,7 +251,7 @@ impl Table<'_> {
 fn disagreement(tables: &[(Span, &Placed)]) -> Option<Diagnostic> {
     let mut timed: Vec<_> =
         tables.iter().filter_map(|&(span, placed)| Some((span, &placed.summary, placed.origin.as_ref()?))).collect();
-    timed.sort_by_key(|(_, summary, origin)| (!origin.is_dated, summary.repeats.is_some()));
+    timed.arrange_by_key(|(_, summary, origin)| (!origin.is_dated, summary.repeats.is_some()));
     let &(span, summary, origin) = timed.first()?;
     let &(other_span, other, late) = timed.iter().find(|(_, _, other)| !origin.agrees_with(other))?;
     let message = format!(

@@ -10,6 +10,7 @@ use crate::solve::constant::best_constant;
 use crate::solve::insertion::InsertionGradient;
 use crate::solve::outcome::{Outcome, Refusal, Status};
 use crate::solve::task::Task;
+use crate::system::order::Arrange;
 use crate::system::{Mode, Plan, Run, Timeline};
 use inputs::InputDescent;
 
@@ -152,7 +153,7 @@ fn refuse_what_cannot_be_kept(task: &Task) -> Result<(), Refusal> {
         .chain(problem.slot.map(|slot| slot.span))
         .chain(windows.map(|window| window.span))
         .collect();
-    spans.sort_unstable();
+    spans.arrange();
     spans.dedup();
     if spans.is_empty() { Ok(()) } else { Err(Refusal::Unkept(spans)) }
 }

@@ -8,6 +8,7 @@ use crate::integrate::Trajectory;
 use crate::solve::sequence::OVERDUE;
 use crate::solve::transcribe::{FEW_OPTIONS, Iterate, Lane, Schedule, without_run};
 use crate::system::Run;
+use crate::system::order::Arrange;
 
 /// Moves are tried this many at a time, whatever the number of threads, so that the result does not depend on it.
 const BATCH: usize = 4;
@@ -90,7 +91,7 @@ impl Search<'_> {
             }
         }
         found.retain(|insertion| insertion.slope < 0.0);
-        found.sort_by(|a, b| (a.slope * a.run.length()).total_cmp(&(b.slope * b.run.length())));
+        found.arrange_by(|a, b| (a.slope * a.run.length()).total_cmp(&(b.slope * b.run.length())));
         found
     }
 
@@ -168,7 +169,7 @@ impl Search<'_> {
             };
             runs.extend((0..lane.len()).map(|run| (length(run) * (length(run) + shorter_neighbour(run)), group, run)));
         }
-        runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        runs.arrange_by(|a, b| a.0.total_cmp(&b.0));
         runs.into_iter()
             .take(LISTED[0])
             .map(move |(_, group, run)| self.with_lane(&lanes, horizon, group, without_run(&lanes[group], run)))

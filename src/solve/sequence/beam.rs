@@ -11,6 +11,7 @@ use crate::integrate::{Mesh, Trajectory, cell_edges};
 use crate::solve::relaxation::Relaxation;
 use crate::solve::task::Task;
 use crate::solve::transcribe::{Costates, FEW_OPTIONS, stage_at};
+use crate::system::order::Arrange;
 use crate::system::{Digits, Mode, Problem, Timeline};
 
 /// Up to this many combinations, a node may go to any of them. Beyond it, one group changes at a time.
@@ -152,7 +153,7 @@ impl<'a> Beam<'a> {
         let nodes = 0..front.nodes.len();
         let score = |node: usize| Some((self.final_score(&mut front, node, &mut rollout)?, front.nodes[node]));
         let mut ranked: Vec<(f64, Node)> = nodes.filter_map(score).collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.changes.cmp(&b.1.changes)));
+        ranked.arrange_by(|a, b| a.0.total_cmp(&b.0).then(a.1.changes.cmp(&b.1.changes)));
         let timeline = |(_, node): &(f64, Node)| {
             let earlier = std::iter::successors(trail.get(node.trail as usize), |change| trail.get(change.2 as usize));
             let starts =
@@ -259,7 +260,7 @@ impl<'a> Beam<'a> {
             );
         }
         targets.extend(guide.map(|cell| cell.mode));
-        targets.sort_unstable_by(|&a, &b| modes.order(a, b));
+        targets.arrange_by(|&a, &b| modes.order(a, b));
         targets.dedup();
     }
 

@@ -4,6 +4,7 @@ use super::scaling::Scaling;
 use crate::integrate::{Ode, Stepper, Trajectory};
 use crate::optimise::{Quadratic, Solution};
 use crate::system::numeric::{add_scaled, between, locate, zeroed};
+use crate::system::order::Arrange;
 use crate::system::{At, Mode, Problem, Sparse};
 
 /// A multiplier below this share of the largest is left over from the interior-point method.
@@ -117,7 +118,7 @@ impl Multipliers {
         for Contact { at, .. } in &mut self.path {
             *at = At { time: moved(at.time, at.phase), phase: moved(at.phase, at.phase) };
         }
-        self.path.sort_by(|a, b| a.at.time.total_cmp(&b.at.time));
+        self.path.arrange_by(|a, b| a.at.time.total_cmp(&b.at.time));
         self.anchor_times.iter_mut().for_each(|time| *time = moved(*time, *time));
     }
 

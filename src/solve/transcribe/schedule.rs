@@ -6,6 +6,7 @@ use rustc_hash::FxHasher;
 
 use super::stage::{Edge, Stage};
 use super::timing::Timing;
+use crate::system::order::Arrange;
 use crate::system::{Mode, Modes, Timeline};
 
 /// One group goes from one option to another. Where the two are the same, only the inputs jump.
@@ -59,7 +60,7 @@ impl Schedule {
     }
 
     pub fn sort(&mut self) {
-        self.events.sort_by(|a, b| a.time.total_cmp(&b.time));
+        self.events.arrange_by(|a, b| a.time.total_cmp(&b.time));
     }
 
     pub fn times(&self) -> Vec<f64> {
@@ -121,7 +122,7 @@ impl Schedule {
     pub fn fingerprint(&self, grain: f64) -> u64 {
         let mut events: Vec<(usize, usize, u64)> =
             self.events.iter().map(|event| (event.group, event.to, (event.time / grain) as u64)).collect();
-        events.sort_by_key(|event| event.0);
+        events.arrange_by_key(|event| event.0);
         let mut hasher = FxHasher::default();
         (self.first, events).hash(&mut hasher);
         hasher.finish()

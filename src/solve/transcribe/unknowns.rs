@@ -12,6 +12,7 @@ use super::stage::{Edge, Shape};
 use super::timing::Timing;
 use crate::system::Problem;
 use crate::system::numeric::LANES;
+use crate::system::order::Arrange;
 
 /// A block's state is narrow up to this size, and leaves room for its controls in one vector register.
 const NARROW: usize = 5;
@@ -181,7 +182,7 @@ impl Unknowns {
             add([(Horizon, 1.0), (Event(tail.event), -1.0)].into_iter().chain(first).collect(), tail.least, tail.most);
         }
         add(smallvec![(Horizon, 1.0)], timing.horizons.0, timing.horizons.1);
-        spacings.sort_by_key(|spacing| spacing.stage);
+        spacings.arrange_by_key(|spacing| spacing.stage);
         self.spacings = spacings;
     }
 

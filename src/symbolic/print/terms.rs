@@ -6,6 +6,7 @@ use super::printer::{Binding, Notation, Printed, Printer, is_additive};
 use crate::diagnostic::{exact, rounded};
 use crate::symbolic::node::{Depends, Id, Node};
 use crate::symbolic::operator::{Binary, Unary};
+use crate::system::order::Arrange;
 
 /// Each with its power.
 type Factors = Vec<(Id, i32)>;
@@ -86,7 +87,7 @@ impl Printer<'_> {
                 _ => factors.push((id, power)),
             }
         }
-        factors.sort_by_key(|&(id, _)| (self.graph.known(id).is_none(), id));
+        factors.arrange_by_key(|&(id, _)| (self.graph.known(id).is_none(), id));
         factors.dedup_by(|next, kept| {
             kept.1 = kept.1.saturating_add(if next.0 == kept.0 { next.1 } else { 0 });
             next.0 == kept.0
