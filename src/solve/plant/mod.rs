@@ -1,5 +1,6 @@
 //! The method for whole plants: many switches, on slots. `docs/plants.md` describes it.
 
+mod alike;
 mod bound;
 mod build;
 mod choice;

@@ -10,6 +10,7 @@ use super::lp::program::{ANY, excess};
 use super::relax::Prices;
 use crate::diagnostic::Span;
 use crate::solve::outcome::Proof;
+use crate::system::order::Arrange;
 
 /// A proof's terms must add up to this share of their sizes, far above rounding.
 const CLEAR: f64 = 1e-9;
@@ -40,7 +41,7 @@ pub fn plain(grid: &Grid, plant: &Plant) -> Option<Proof> {
 }
 
 fn conflict(mut spans: Vec<Span>, time: f64) -> Option<Proof> {
-    spans.sort_unstable();
+    spans.arrange();
     spans.dedup();
     (!spans.is_empty()).then_some(Proof::Conflict { spans, time })
 }
@@ -86,7 +87,7 @@ pub fn from_ray(grid: &Grid, plant: &Plant, milp: &Milp, ray: &[f64]) -> Option<
     let origins = plant.notes.iter().map(|note| &note.origin).chain(plant.origins.iter().flatten());
     let mut spans: Vec<Span> = origins.filter_map(|origin| origin.span()).chain(rules).collect();
     spans.dedup();
-    spans.sort_unstable();
+    spans.arrange();
     spans.dedup();
     // Each trial costs a pass over the plant, so a model of very many statements loses only those without a multiplier.
     let is_thorough = spans.len() * plant.program.columns.len() < 20_000_000;

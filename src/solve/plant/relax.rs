@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::alike;
 use super::build::draft::merged;
 use super::build::milp::Milp;
 use super::build::plant::Plant;
@@ -89,17 +90,16 @@ pub fn relax(plant: &Plant, start: &Solution, effort: &Effort) -> (Relaxation, M
             .filter(|&size| size > 0.0)
             .collect();
         let price = (sizes.iter().map(|size| size.ln()).sum::<f64>() / sizes.len().max(1) as f64).exp();
-        let (mut method, mut earlier) = (FirstOrder::new(program, &start, price), Vec::new());
+        let orders = alike::orders(plant, &milp, program);
+        let (mut method, mut earlier) = (FirstOrder::new(program, orders, &start, price), Vec::new());
         while method.iterations < effort.iterations && !(effort.is_stopped)() {
             (0..2).for_each(|_| method.advance());
-            let solution = method.solution();
-            let size: f64 = program.cost.iter().zip(&solution.values).map(|(cost, value)| (cost * value).abs()).sum();
-            if method.error() <= effort.accuracy * size.max(price) {
+            if method.error() <= effort.accuracy * method.size().max(price) {
                 earlier.clear();
                 break;
             }
-            if 2 * method.iterations <= effort.iterations {
-                earlier = solution.multipliers;
+            if earlier.is_empty() && 2 * method.iterations >= effort.iterations {
+                earlier = method.solution().multipliers;
             }
         }
         iterations += method.iterations;

@@ -8,6 +8,7 @@ use super::search::improve::Effort;
 use super::search::point::Breach;
 use super::windows::{Verdict, Windows};
 use crate::solve::threads::Crew;
+use crate::system::order::Arrange;
 
 /// The simplex method takes a part of up to this many rows to set the inputs, and up to the next with branching.
 const DISPATCH_ROWS: usize = 6000;
@@ -254,7 +255,7 @@ impl Windows<'_> {
             (random.share() / hints.into_iter().map(|hint| if hint { 4.0 } else { 1.0 }).product::<f64>(), switch)
         };
         let mut ranked: Vec<(f64, usize)> = switches.iter().map(rank).collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        ranked.arrange_by(|a, b| a.0.total_cmp(&b.0));
         let cells = ranked[..count].iter().flat_map(|entry| window.clone().map(|slot| (entry.1, slot))).collect();
         (window, cells)
     }

@@ -1,10 +1,12 @@
 //! One variable's rules on slots, as an automaton: its paths are exactly the schedules that keep them.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{f64x8, prelude::*};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::diagnostic::Span;
+use crate::system::lanes::{load, registers, registers_mut, vectorised};
+use crate::system::numeric::LANES;
 use crate::system::{Digit, Problem, RuleKind, Scope};
 
 pub type Phase = u16;
@@ -211,18 +213,27 @@ impl Automaton {
         })
     }
 
-    /// Works back through the slots of `costs`, which has an entry for each slot and value. `least` has a row for each
-    /// edge, of which the last is given: the least cost from each phase and count on. Each change costs `toll` more.
-    pub fn work_back(&self, tally: &Tally, costs: &[f64], toll: f64, least: &mut [f64]) {
-        let row = self.phases() * tally.counts;
-        for (slot, costs) in costs.chunks_exact(self.values).enumerate().rev() {
-            let (before, after) = least[slot * row..].split_at_mut(row);
-            if tally.counts == 1 && tally.is_open {
-                self.step_back(after, costs, toll, before);
-            } else {
-                dispatch!(Level::new(), _ => self.step_counts_back(tally, after, costs, toll, before));
-            }
+    /// Works back through the slots of `costs`, which has an entry for each slot and value, from the cost of ending in
+    /// each phase. Each change costs `toll` more. Returns the least cost from each edge, phase and count on.
+    pub fn work_back(&self, tally: &Tally, costs: &[f64], toll: f64, endings: impl Iterator<Item = f64>) -> Vec<f64> {
+        let (row, slots) = (self.phases() * tally.stride(), costs.chunks_exact(self.values).enumerate().rev());
+        let mut least = vec![0.0; (slots.len() + 1) * row + LANES];
+        for (cells, cost) in least[slots.len() * row..].chunks_exact_mut(tally.stride()).zip(endings) {
+            let is_met = |count: usize| count >= tally.least && (count < tally.counts || tally.is_open);
+            (0..).zip(cells).for_each(|(count, cell)| *cell = if is_met(count) { cost } else { f64::INFINITY });
         }
+        if tally.stride() == 1 {
+            for (slot, costs) in slots {
+                let (before, after) = least[slot * row..].split_at_mut(row);
+                self.step_back(after, costs, toll, before);
+            }
+        } else {
+            vectorised!(simd => for (slot, costs) in slots {
+                let (before, after) = least[slot * row..].split_at_mut(row);
+                self.step_counts_back(simd, tally, after, (costs, toll), before);
+            });
+        }
+        least
     }
 
     #[inline(always)]
@@ -236,40 +247,52 @@ impl Automaton {
     }
 
     #[inline(always)]
-    fn step_counts_back(&self, tally: &Tally, after: &[f64], costs: &[f64], toll: f64, before: &mut [f64]) {
-        before.fill(f64::INFINITY);
-        for (least, moves) in before.chunks_exact_mut(tally.counts).zip(self.moves.chunks_exact(self.values)) {
-            let options = moves.iter().zip(costs).zip(&tally.steps).filter(|entry| entry.0.0.0 != BARRED);
-            for ((&(next, is_change, price), cost), &step) in options {
-                let (after, cost) = (
-                    &after[next as usize * tally.counts..][..tally.counts],
-                    cost + price + if is_change { toll } else { 0.0 },
-                );
-                let (within, beyond) = least.split_at_mut(tally.counts.saturating_sub(step));
-                within
-                    .iter_mut()
-                    .zip(&after[step.min(tally.counts)..])
-                    .for_each(|(least, after)| lower(least, after + cost));
-                beyond
-                    .iter_mut()
-                    .filter(|_| tally.is_open)
-                    .for_each(|least| lower(least, after[tally.counts - 1] + cost));
+    fn step_counts_back<S: Simd>(
+        &self,
+        simd: S,
+        tally: &Tally,
+        after: &[f64],
+        (costs, toll): (&[f64], f64),
+        before: &mut [f64],
+    ) {
+        let (stride, used, endless) = (tally.stride(), tally.counts.div_ceil(LANES), f64x8::splat(simd, f64::INFINITY));
+        let is_past =
+            load(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]).simd_gt(((tally.counts - 1) % LANES) as f64);
+        for (least, moves) in before.chunks_exact_mut(stride).zip(self.moves.chunks_exact(self.values)) {
+            let ((counts, spare), mut is_first) = (registers_mut(least).split_at_mut(used), true);
+            let mut past = f64::INFINITY;
+            for ((&(next, is_change, price), cost), &step) in moves.iter().zip(costs).zip(&tally.steps) {
+                if next == BARRED {
+                    continue;
+                }
+                let (after, cost) =
+                    (&after[next as usize * stride..], cost + price + if is_change { toll } else { 0.0 });
+                for (least, later) in counts.iter_mut().zip(registers(&after[step..])) {
+                    let so_far = if is_first { endless } else { load(simd, least) };
+                    so_far.min(load(simd, later) + cost).store_slice(least);
+                }
+                lower(&mut past, after[tally.counts] + cost);
+                is_first = false;
             }
+            if is_first {
+                counts.fill([f64::INFINITY; LANES]);
+            }
+            is_past.select(f64x8::splat(simd, past), load(simd, &counts[used - 1])).store_slice(&mut counts[used - 1]);
+            spare.fill([past; LANES]);
         }
     }
 
     /// The cheapest path and its cost, where `costs` has an entry for each slot and value. Infinite if there is none.
     pub fn cheapest(&self, tally: &Tally, costs: &[f64], toll: f64) -> (f64, Vec<Digit>) {
-        let (slots, row) = (costs.len() / self.values, self.phases() * tally.counts);
-        let mut least = vec![0.0; slots * row];
-        least.extend(self.accepts.iter().flat_map(|&accepts| tally.ending(if accepts { 0.0 } else { f64::INFINITY })));
-        self.work_back(tally, costs, toll, &mut least);
+        let endings = self.accepts.iter().map(|&accepts| if accepts { 0.0 } else { f64::INFINITY });
+        let (least, stride) = (self.work_back(tally, costs, toll, endings), tally.stride());
+        let row = self.phases() * stride;
         let (mut phase, mut count) = (0, 0);
         let choose = |(slot, costs): (usize, &[f64])| {
             let option = |digit: usize| {
                 let ((next, is_change, price), count) = (self.step(phase, digit), tally.next(count, digit)?);
-                let rest = (next != BARRED)
-                    .then(|| least[(slot + 1) * row + next as usize * tally.counts + count as usize])?;
+                let rest =
+                    (next != BARRED).then(|| least[(slot + 1) * row + next as usize * stride + count as usize])?;
                 Some((rest + costs[digit] + price + f64::from(is_change) * toll, digit, next, count))
             };
             let best = (0..self.values).filter_map(option).min_by(|a, b| a.0.total_cmp(&b.0));
@@ -290,7 +313,8 @@ fn lower(least: &mut f64, other: f64) {
 #[derive(Clone, Debug)]
 pub struct Tally {
     /// What a slot of each value adds.
-    pub steps: Vec<usize>,
+    pub steps: SmallVec<[usize; 4]>,
+    longest_step: usize,
     pub least: usize,
     /// Counts run from 0 to one less than this. An open tally stays at the last, and any other may not pass it.
     pub counts: usize,
@@ -299,7 +323,12 @@ pub struct Tally {
 
 impl Tally {
     pub fn none(values: usize) -> Self {
-        Self { steps: vec![0; values], least: 0, counts: 1, is_open: true }
+        Self::new(std::iter::repeat_n(0, values), 0, 1, true)
+    }
+
+    pub fn new(steps: impl Iterator<Item = usize>, least: usize, counts: usize, is_open: bool) -> Self {
+        let steps = SmallVec::from_iter(steps);
+        Self { longest_step: steps.iter().copied().fold(1, usize::max), steps, least, counts, is_open }
     }
 
     /// What is left to ask of some slots, when the others have these digits. None if they already count too much.
@@ -315,8 +344,50 @@ impl Tally {
         (next < self.counts || self.is_open).then_some(next.min(self.counts - 1) as u16)
     }
 
-    /// For each count at the end: `cost`, or infinity if it is too low.
-    pub fn ending(&self, cost: f64) -> impl Iterator<Item = f64> {
-        (0..self.counts).map(move |count| if count < self.least { f64::INFINITY } else { cost })
+    /// The cells of one phase in a table of costs: whole registers, with room for a step past the last count.
+    #[inline(always)]
+    pub fn stride(&self) -> usize {
+        match (self.counts, self.is_open) {
+            (1, true) => 1,
+            _ => (self.counts + self.longest_step).next_multiple_of(LANES),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const SLOTS: usize = 6;
+    const VALUES: usize = 3;
+
+    proptest! {
+        #[test]
+        fn the_cheapest_path_under_a_tally_is_the_best_of_all_schedules(
+            costs in prop::collection::vec((-9..10).prop_map(f64::from), SLOTS * VALUES),
+            steps in prop::array::uniform3(0..6usize),
+            (least, spare, is_open, dwell) in (0..20usize, 0..6usize, any::<bool>(), 1..4usize),
+        ) {
+            let shortest = vec![Some((dwell, Span::default())); VALUES];
+            let rules = Rules { shortest, longest: vec![None; VALUES], prices: vec![1.0; VALUES], ..Rules::default() };
+            let automaton = Automaton::new(&rules, Seam::Start, SLOTS).unwrap();
+            let counts = least + 1 + if is_open { 0 } else { spare };
+            let tally = Tally::new(steps.iter().map(|&step| step.min(counts)), least, counts, is_open);
+            let cost = |digits: &[Digit]| {
+                let count: usize = digits.iter().map(|&digit| steps[digit as usize]).sum();
+                let running: f64 = (0..SLOTS).map(|slot| costs[slot * VALUES + digits[slot] as usize]).sum();
+                let path = automaton.follow(0, digits).filter(|_| count >= least && (is_open || count < counts));
+                path.map_or(f64::INFINITY, |(_, changes, price)| running + price + 0.5 * changes as f64)
+            };
+            let schedule = |number: usize| {
+                Vec::from_iter((0..SLOTS as u32).map(|slot| (number / VALUES.pow(slot) % VALUES) as Digit))
+            };
+            let best = (0..VALUES.pow(SLOTS as u32)).map(|number| cost(&schedule(number))).fold(f64::INFINITY, f64::min);
+            let (found, digits) = automaton.cheapest(&tally, &costs, 0.5);
+            prop_assert_eq!(found, best);
+            prop_assert!(best.is_infinite() || cost(&digits) == best);
+        }
     }
 }

@@ -65,7 +65,7 @@ pub fn tally(plant: &Plant, switch: usize, automaton: &Automaton, lenience: f64)
         let counts = 1.0 + if is_open { low } else { high };
         let fits = counts * (automaton.phases() * slots) as f64 <= MOST_CELLS as f64 && counts < f64::from(u16::MAX);
         (fits && low <= high && counts > 1.0 && steps.iter().all(|&step| step >= 0.0)).then_some(())?;
-        let steps = steps.iter().map(|&step| step.min(counts) as usize).collect();
-        Some((state, Tally { steps, least: low as usize, counts: counts as usize, is_open }))
+        let steps = steps.iter().map(|&step| step.min(counts) as usize);
+        Some((state, Tally::new(steps, low as usize, counts as usize, is_open)))
     })
 }

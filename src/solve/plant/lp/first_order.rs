@@ -2,28 +2,43 @@
 //!
 //! This is the primal-dual hybrid gradient method, reflected, anchored as by Halpern, and restarted.
 
-use super::program::{Program, Range, Solution, excess, nearest, shifted, times};
-use super::sparse::{Matrix, Sliced};
+use fearless_simd::{f64x8, prelude::*};
+
+use super::banded::Banded;
+use super::program::{ANY, Program, Range, Solution, nearest, shifted, times};
+use super::sparse::Matrix;
+use crate::system::lanes::{Aligned, Register, load, registers, registers_mut, vectorised};
+use crate::system::numeric::LANES;
 
 /// Iterations between two looks at the progress.
 const STRIDE: usize = 25;
 
+/// Eight columns, or eight rows.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Unknowns {
+    range: [Register; 2],
+    anchor: Register,
+}
+
+/// The primal side or the dual. Each vector is padded as [`Banded::product`] asks.
+struct Side {
+    /// It multiplies the other side's numbers.
+    matrix: Banded,
+    unknowns: Vec<Unknowns>,
+    point: Aligned,
+    /// The image of `point`, which keeps its bounds. Only a step before a look finds it.
+    image: Aligned,
+}
+
 pub struct FirstOrder<'a> {
     program: &'a Program,
-    /// The columns that are not fixed, each with its scale. They count from `origin`.
-    kept: Vec<(usize, f64)>,
+    /// The columns that are not fixed, and the rows, each with its scale. The columns count from `origin`.
+    kept: [Vec<(usize, f64)>; 2],
     origin: Vec<f64>,
-    row_scale: Vec<f64>,
-    rows: Sliced,
-    columns: Sliced,
-    cost: Vec<f64>,
-    /// Each of these has the primal side, then the dual.
-    ranges: [Vec<Range>; 2],
-    point: [Vec<f64>; 2],
-    anchor: [Vec<f64>; 2],
-    /// The image of `point`, which keeps its bounds.
-    image: [Vec<f64>; 2],
-    reflected: Vec<f64>,
+    cost: Aligned,
+    sides: [Side; 2],
+    reflected: Aligned,
     /// The dual step, and the reciprocal of the primal one.
     balance: f64,
     since_restart: usize,
@@ -32,27 +47,71 @@ pub struct FirstOrder<'a> {
     pub iterations: usize,
 }
 
-fn distance(first: &[f64], second: &[f64]) -> f64 {
-    first.iter().zip(second).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+fn padded(numbers: impl ExactSizeIterator<Item = f64>) -> Aligned {
+    let mut vector = Aligned::default();
+    vector.zero(numbers.len().next_multiple_of(LANES) + 2 * LANES);
+    vector[LANES..].iter_mut().zip(numbers).for_each(|(place, number)| *place = number);
+    vector
+}
+
+impl Side {
+    /// What fills the last register stays within `spare`.
+    fn new(matrix: &Matrix, ranges: impl Iterator<Item = Range>, spare: Range, start: &[f64]) -> Self {
+        let blank = Unknowns { range: spare.map(|end| [end; LANES]), anchor: [0.0; LANES] };
+        let mut unknowns = vec![blank; start.len().div_ceil(LANES)];
+        for (at, (range, &value)) in ranges.zip(start).enumerate() {
+            let (Unknowns { range: [low, high], anchor }, lane) = (&mut unknowns[at / LANES], at % LANES);
+            (low[lane], high[lane], anchor[lane]) = (range[0], range[1], value);
+        }
+        let [point, image] = [(); 2].map(|()| padded(start.iter().copied()));
+        Self { matrix: Banded::of(matrix), unknowns, point, image }
+    }
+
+    /// Returns how far the anchor has moved.
+    fn restart(&mut self) -> f64 {
+        let mut square = 0.0;
+        for (Unknowns { anchor, .. }, image) in self.unknowns.iter_mut().zip(registers(&self.image[LANES..])) {
+            square += anchor.iter().zip(image).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
+            *anchor = *image;
+        }
+        self.point.copy_from_slice(&self.image);
+        square.sqrt()
+    }
+}
+
+#[inline(always)]
+fn within<S: Simd>(values: f64x8<S>, [low, high]: &[Register; 2]) -> f64x8<S> {
+    values.max(load(values.simd, low)).min(load(values.simd, high))
+}
+
+/// What a slope could still gain before its value meets a bound.
+#[inline(always)]
+fn lack<S: Simd>(slopes: f64x8<S>, values: f64x8<S>, [low, high]: &[Register; 2]) -> f64x8<S> {
+    let ends = slopes.simd_lt(0.0).select(load(values.simd, high), load(values.simd, low));
+    (slopes * (values - ends).abs().min(10.0)).abs()
 }
 
 impl<'a> FirstOrder<'a> {
-    /// `price` is about what a row's multiplier times its scale may come to.
-    pub fn new(program: &'a Program, start: &Solution, price: f64) -> Self {
+    /// `price` is about what a row's multiplier times its scale may come to. The columns and the rows are taken in the
+    /// given `orders`, which should make the matrix banded.
+    pub fn new(program: &'a Program, orders: [Vec<usize>; 2], start: &Solution, price: f64) -> Self {
         let origin: Vec<f64> =
             start.values.iter().zip(&program.columns).map(|(&value, &range)| nearest(value, range)).collect();
         let (mut kept, mut places) = (Vec::new(), vec![usize::MAX; origin.len()]);
-        for (column, range) in program.columns.iter().enumerate().filter(|(_, range)| range[0] < range[1]) {
-            places[column] = kept.len();
-            kept.push((column, program.scale[column].min(range[1] - range[0])));
+        for &column in &orders[0] {
+            let [low, high] = program.columns[column];
+            if low < high {
+                places[column] = kept.len();
+                kept.push((column, program.scale[column].min(high - low)));
+            }
         }
-        let (mut rows, size) = (Matrix::default(), program.rows.len());
-        for row in 0..size {
+        let (mut rows, order) = (Matrix::default(), &orders[1]);
+        for &row in order {
             let entries = program.matrix.row(row).map(|(column, value)| (places[column], value));
             rows.push(entries.filter(|&(place, value)| place != usize::MAX && value != 0.0));
         }
         // With rows that sum to 1, and columns divided by the root of their sums, the norm is at most 1.
-        let (mut row_scale, mut sums) = (vec![1.0; size], vec![0.0; kept.len()]);
+        let (mut row_scale, mut sums) = (vec![1.0; order.len()], vec![0.0; kept.len()]);
         for (row, scale) in row_scale.iter_mut().enumerate().filter(|&(row, _)| rows.row(row).len() > 0) {
             let sizes = rows.row(row).map(|(place, value)| (place, value.abs() * kept[place].1));
             let largest = sizes.clone().fold(0.0, |largest: f64, entry| largest.max(entry.1));
@@ -61,26 +120,23 @@ impl<'a> FirstOrder<'a> {
         }
         kept.iter_mut().zip(sums).filter(|entry| entry.1 > 0.0).for_each(|(column, sum)| column.1 /= sum.sqrt());
         rows.scale(&row_scale, &kept.iter().map(|entry| entry.1).collect::<Vec<f64>>());
+        let kept = [kept, order.iter().copied().zip(row_scale).collect()];
         let column_range =
             |&(column, scale): &(usize, f64)| times(1.0 / scale, shifted(program.columns[column], -origin[column]));
         let row_range =
-            |row: usize| times(row_scale[row], shifted(program.rows[row], -program.matrix.dot(row, &origin)));
-        let dual =
-            (0..size).map(|row| start.multipliers.get(row).map_or(0.0, |multiplier| multiplier / row_scale[row]));
-        let point = [vec![0.0; kept.len()], dual.collect()];
+            |&(row, scale): &(usize, f64)| times(scale, shifted(program.rows[row], -program.matrix.dot(row, &origin)));
+        let multiplier = |&(row, scale): &(usize, f64)| start.multipliers.get(row).map_or(0.0, |given| given / scale);
+        let (primal, dual) = (vec![0.0; kept[0].len()], Vec::from_iter(kept[1].iter().map(multiplier)));
         Self {
             program,
-            columns: Sliced::of(&rows.transposed(kept.len())),
-            rows: Sliced::of(&rows),
-            cost: kept.iter().map(|&(column, scale)| program.cost[column] * scale).collect(),
-            ranges: [kept.iter().map(column_range).collect(), (0..size).map(row_range).collect()],
-            reflected: point[0].clone(),
-            anchor: point.clone(),
-            image: point.clone(),
-            point,
+            cost: padded(kept[0].iter().map(|&(column, scale)| program.cost[column] * scale)),
+            sides: [
+                Side::new(&rows.transposed(primal.len()), kept[0].iter().map(column_range), [0.0; 2], &primal),
+                Side::new(&rows, kept[1].iter().map(row_range), ANY, &dual),
+            ],
+            reflected: padded(primal.into_iter()),
             kept,
             origin,
-            row_scale,
             balance: price,
             since_restart: 0,
             lengths: [f64::INFINITY; 2],
@@ -88,80 +144,99 @@ impl<'a> FirstOrder<'a> {
         }
     }
 
-    fn step(&mut self) {
-        let ([primal, dual], [primal_image, dual_image]) = (&mut self.point, &mut self.image);
-        let (balance, length) = (self.balance, 1.0 / self.balance);
-        let pull = 1.0 / (self.since_restart as f64 + 2.0);
-        // Each image first holds its side's product.
-        self.columns.multiply(dual, primal_image);
-        let known = self.cost.iter().zip(&self.ranges[0]).zip(&self.anchor[0]);
-        for (((value, image), reflected), ((cost, &range), anchor)) in
-            primal.iter_mut().zip(primal_image).zip(&mut self.reflected).zip(known)
+    /// Before a look, it returns the square of each side's distance from its image.
+    #[inline(always)]
+    fn step<S: Simd>(&mut self, simd: S, is_looked_at: bool) -> [f64; 2] {
+        let ([primal, dual], balance, length) = (&mut self.sides, self.balance, 1.0 / self.balance);
+        let (pull, mut squares) = (1.0 / (self.since_restart as f64 + 2.0), [f64x8::splat(simd, 0.0); 2]);
+        let (costs, reflections) = (registers(&self.cost[LANES..]), registers_mut(&mut self.reflected[LANES..]));
+        let (points, multipliers) = (registers_mut(&mut primal.point[LANES..]), &dual.point[..]);
+        for (at, (((own, point), cost), reflection)) in
+            primal.unknowns.iter().zip(points).zip(costs).zip(reflections).enumerate()
         {
-            *image = nearest(*value - length * (cost + *image), range);
-            *reflected = 2.0 * *image - *value;
-            *value = *reflected + pull * (anchor - *reflected);
+            let (value, slope) = (load(simd, point), primal.matrix.product(simd, at, multipliers) + load(simd, cost));
+            let image = within(slope.mul_add(-length, value), &own.range);
+            let reflected = image + image - value;
+            reflected.store_slice(reflection);
+            (load(simd, &own.anchor) - reflected).mul_add(pull, reflected).store_slice(point);
+            if is_looked_at {
+                image.store_slice(&mut registers_mut(&mut primal.image)[at + 1]);
+                squares[0] += (image - value) * (image - value);
+            }
         }
-        self.rows.multiply(&self.reflected, dual_image);
-        for ((value, image), (&range, anchor)) in
-            dual.iter_mut().zip(dual_image).zip(self.ranges[1].iter().zip(&self.anchor[1]))
-        {
-            let pushed = *value * length + *image;
-            *image = balance * (pushed - nearest(pushed, range));
-            let reflected = 2.0 * *image - *value;
-            *value = reflected + pull * (anchor - reflected);
+        let reflections = &self.reflected[..];
+        for (at, (own, point)) in dual.unknowns.iter().zip(registers_mut(&mut dual.point[LANES..])).enumerate() {
+            let value = load(simd, point);
+            let pushed = value.mul_add(length, dual.matrix.product(simd, at, reflections));
+            let image = (pushed - within(pushed, &own.range)) * balance;
+            let reflected = image + image - value;
+            (load(simd, &own.anchor) - reflected).mul_add(pull, reflected).store_slice(point);
+            if is_looked_at {
+                image.store_slice(&mut registers_mut(&mut dual.image)[at + 1]);
+                squares[1] += (image - value) * (image - value);
+            }
         }
         self.since_restart += 1;
         self.iterations += 1;
+        [squares[0].reduce_sum(), squares[1].reduce_sum()]
     }
 
     /// Takes a few steps, and restarts if they have gained enough.
     pub fn advance(&mut self) {
-        (1..STRIDE).for_each(|_| self.step());
-        let before = self.point.clone();
-        self.step();
-        let [primal, dual] = [0, 1].map(|side| distance(&before[side], &self.image[side]));
-        let length = (self.balance * primal * primal + dual * dual / self.balance).sqrt();
+        let mut squares = [0.0; 2];
+        for step in 1..=STRIDE {
+            squares = vectorised!(simd => self.step(simd, step == STRIDE));
+        }
+        let length = (self.balance * squares[0] + squares[1] / self.balance).sqrt();
         let [first, last] = self.lengths;
         let is_long = self.since_restart as f64 >= 0.36 * self.iterations as f64;
         self.lengths[1] = length;
         if length <= 0.2 * first || length <= 0.8 * first && length > last || is_long {
-            let [primal, dual] = [0, 1].map(|side| distance(&self.anchor[side], &self.image[side]));
+            let [primal, dual] = self.sides.each_mut().map(Side::restart);
             if primal > 0.0 && dual > 0.0 {
                 self.balance *= (dual / primal / self.balance).sqrt().clamp(0.25, 4.0);
             }
-            self.anchor.clone_from(&self.image);
-            self.point.clone_from(&self.image);
             (self.since_restart, self.lengths) = (0, [length, f64::INFINITY]);
         }
     }
 
     /// What the point lacks of optimality, as a cost: broken rows at their prices, and the lack of complementarity.
     pub fn error(&self) -> f64 {
-        let [primal, dual] = &self.image;
-        let (mut slopes, mut activities) = (vec![0.0; primal.len()], vec![0.0; dual.len()]);
-        self.columns.multiply(dual, &mut slopes);
-        self.rows.multiply(primal, &mut activities);
-        let lack = |slope: f64, value: f64, range: Range| {
-            (slope * (value - range[usize::from(slope < 0.0)]).clamp(-10.0, 10.0)).abs()
-        };
-        let columns = (0..primal.len()).map(|at| lack(self.cost[at] + slopes[at], primal[at], self.ranges[0][at]));
-        let rows = (0..dual.len()).map(|row| {
-            let (activity, range) = (activities[row], self.ranges[1][row]);
-            let broken = excess(activity, range).max(0.0);
-            lack(-dual[row], activity, range).max(self.balance * broken * broken)
-        });
-        columns.sum::<f64>() + rows.sum::<f64>()
+        let [primal, dual] = &self.sides;
+        vectorised!(simd => {
+            let mut sum = f64x8::splat(simd, 0.0);
+            let (values, costs) = (registers(&primal.image[LANES..]), registers(&self.cost[LANES..]));
+            for (at, own) in primal.unknowns.iter().enumerate() {
+                let slopes = primal.matrix.product(simd, at, &dual.image) + load(simd, &costs[at]);
+                sum += lack(slopes, load(simd, &values[at]), &own.range);
+            }
+            for (at, (own, multipliers)) in dual.unknowns.iter().zip(registers(&dual.image[LANES..])).enumerate() {
+                let activities = dual.matrix.product(simd, at, &primal.image);
+                let broken = activities - within(activities, &own.range);
+                sum += lack(-load(simd, multipliers), activities, &own.range).max(broken * broken * self.balance);
+            }
+            sum.reduce_sum()
+        })
+    }
+
+    /// The sum of the sizes of the cost's terms.
+    pub fn size(&self) -> f64 {
+        self.program.cost.iter().zip(self.values()).map(|(cost, value)| (cost * value).abs()).sum()
+    }
+
+    fn values(&self) -> Vec<f64> {
+        let mut values = self.origin.clone();
+        for (&(column, scale), value) in self.kept[0].iter().zip(&self.sides[0].image[LANES..]) {
+            values[column] = nearest(values[column] + scale * value, self.program.columns[column]);
+        }
+        values
     }
 
     pub fn solution(&self) -> Solution {
-        let mut values = self.origin.clone();
-        for (&(column, scale), value) in self.kept.iter().zip(&self.image[0]) {
-            values[column] = nearest(values[column] + scale * value, self.program.columns[column]);
+        let mut multipliers = vec![0.0; self.program.rows.len()];
+        for (&(row, scale), dual) in self.kept[1].iter().zip(&self.sides[1].image[LANES..]) {
+            multipliers[row] = dual * scale;
         }
-        Solution {
-            values,
-            multipliers: self.image[1].iter().zip(&self.row_scale).map(|(dual, scale)| dual * scale).collect(),
-        }
+        Solution { values: self.values(), multipliers }
     }
 }

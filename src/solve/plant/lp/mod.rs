@@ -1,5 +1,6 @@
 //! Linear programs and their solvers. Nothing here knows of time or of switches.
 
+mod banded;
 pub mod branch;
 mod factor;
 pub mod first_order;

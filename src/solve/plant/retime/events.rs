@@ -1,6 +1,7 @@
 //! A schedule as the changes of each switch, and the rows that keep them apart.
 
 use super::super::lp::program::{ANY, Program, Range};
+use crate::system::order::Arrange;
 use crate::system::{Mode, Problem, RuleKind, Timeline};
 
 /// Times closer than this share of a slot are one time. The simplex method leaves them no further apart.
@@ -38,7 +39,7 @@ impl Events {
 
     pub fn by_time(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.all.len()).collect();
-        order.sort_by(|&a, &b| self.all[a].time.total_cmp(&self.all[b].time));
+        order.arrange_by(|&a, &b| self.all[a].time.total_cmp(&self.all[b].time));
         order
     }
 

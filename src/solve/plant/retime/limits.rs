@@ -9,6 +9,7 @@ use super::super::lp::program::Program;
 use super::events::Events;
 use crate::system::Plan;
 use crate::system::linear::Row;
+use crate::system::order::Arrange;
 
 /// A sum of indicators that stays below a bound.
 pub struct Limit {
@@ -77,7 +78,7 @@ impl Limit {
             .map(|([before, after], &edge)| (edge, before - after, Err(edge)));
         let mut changes: Vec<(f64, f64, Result<usize, f64>)> =
             own.chain(fixed).filter(|change| change.1 != 0.0).collect();
-        changes.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+        changes.arrange_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
         let variables = grid.problem.modes.variables.iter().enumerate();
         let used: f64 = variables.map(|(switch, variable)| weight(switch, variable.digit(events.first))).sum();
         let mut free = VecDeque::from([((self.bounds[0] - used).max(0.0), Err(-grid.problem.horizon))]);

@@ -8,9 +8,9 @@ use super::super::relax::Prices;
 use super::front::{Front, Label, Setting};
 use super::outlook::Outlook;
 use super::point::{Lane, Point};
-use super::shortlist::Entry;
 use super::subproblem::{Part, Stages, dot};
 use crate::system::Digit;
+use crate::system::order::Arrange;
 
 /// Only the most promising plans are followed past the window.
 const FINALISTS: usize = 12;
@@ -44,7 +44,8 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
         (0..part.switches.len()).map(|at| Outlook::new(point, part, &stages, at, toll)).collect();
     let Some(outlooks) = outlooks else { return Response { digits: None, work } };
     let outlooks = &outlooks[..];
-    work += outlooks.iter().map(|outlook| outlook.least.len() / (4 * outlook.tally.counts.min(4))).sum::<usize>();
+    let cells = |Outlook { automaton, tally, .. }: &Outlook| automaton.phases() * tally.counts.max(4);
+    work += outlooks.iter().map(cells).sum::<usize>() * (part.window.len() + 1) / 16;
     let lanes: Vec<_> = part.switches.iter().map(|&switch| &point.lanes[switch]).collect();
     let counted: usize = lanes.iter().map(|lane| lane.price.map_or(0, |price| price.0)).sum();
     let other_changes = point.activities[cap] - counted as f64
@@ -65,16 +66,15 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
     let capped = is_capped.then_some((other_changes, part.charge));
     let mut front =
         Front::new(Setting { stages: &stages, merit: &point.merit, outlooks, per_grain, shift, cap: capped }, width);
-    let (mut history, mut starts) = (Vec::<Entry>::with_capacity(part.window.len() * (width + 1)), Vec::new());
+    let mut starts = Vec::with_capacity(part.window.len());
     for slot in 0..part.window.len() {
         let own = has_own.then(|| {
             lanes.iter().zip(outlooks).rev().fold(0, |own, (lane, outlook)| {
                 own * outlook.automaton.values + lane.digits[part.window.start + slot] as usize
             })
         });
-        starts.push(history.len());
-        history.extend_from_slice(front.advance(slot, own));
-        if history.len() == starts[slot] {
+        starts.push(front.history.len());
+        if !front.advance(slot, own) {
             return Response { digits: None, work: work + front.work };
         }
     }
@@ -82,7 +82,7 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
     work += front.work;
     let total = |label: &Label<D>| {
         let (mut cost, mut changes, mut states) = (label.cost, other_changes + label.changes, label.states);
-        for (outlook, &(phase, _)) in outlooks.iter().zip(&label.standings) {
+        for (outlook, &phase) in outlooks.iter().zip(&label.phases) {
             let (later, price) = outlook.tail[phase as usize].unwrap_or((0, f64::INFINITY));
             (cost, changes) = (cost + price, changes + later as f64);
         }
@@ -109,8 +109,8 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
             };
             ending(at) + part.states.iter().enumerate().map(costate).sum::<f64>()
         };
-        order[1..].sort_by(|a, b| whole(a).total_cmp(&whole(b)));
-        order[FINALISTS / 2..].sort_by(|&a, &b| labels[a].promise.total_cmp(&labels[b].promise));
+        order[1..].arrange_by(|a, b| whole(a).total_cmp(&whole(b)));
+        order[FINALISTS / 2..].arrange_by(|&a, &b| labels[a].promise.total_cmp(&labels[b].promise));
         order.truncate(FINALISTS);
         work += FINALISTS * (stages.stages.len() - part.window.len()) / 3;
     }
@@ -125,12 +125,12 @@ fn search<const D: usize>(point: &Point, prices: &Prices, part: &Part, width: us
     };
     let mut digits = vec![vec![0; starts.len()]; outlooks.len()];
     for (slot, start) in starts.iter().enumerate().rev() {
-        let Entry { parent, combination } = history[start + label];
+        let ticket = front.history[start + label];
         digits
             .iter_mut()
-            .zip(stages.combinations[combination as usize])
+            .zip(stages.combinations[ticket.combination()])
             .for_each(|(digits, digit)| digits[slot] = digit);
-        label = parent as usize;
+        label = ticket.parent();
     }
     Response { digits: Some(digits), work }
 }

@@ -20,12 +20,21 @@ const MEMORY: f64 = 0.1;
 #[derive(Debug)]
 struct Record {
     kind: (Move, usize),
-    tries: usize,
-    work: usize,
     /// Its work, counted the less the more it gains. The kind with the least comes next.
     debt: f64,
     /// Gain and work, both fading.
     recent: [f64; 2],
+}
+
+/// What both searches do before they next compare notes. Neither should wait long for the other.
+#[derive(Clone, Copy)]
+struct Spell {
+    kind: (Move, usize),
+    /// The work to stop at.
+    until: usize,
+    heat: f64,
+    /// The seed of the moves' sizes.
+    sizes: u64,
 }
 
 /// A move that was kept: the new digits of some switches, and what it was allowed to lose.
@@ -70,13 +79,13 @@ impl Search<'_> {
                 records.iter().map(|record| record.recent[0] / record.recent[1]).sum::<f64>() / records.len() as f64;
             let Some(record) = records.iter_mut().min_by(|a, b| a.debt.total_cmp(&b.debt)) else { break };
             let spell = SPELL[0].max(SPELL[1] * self.point.values.len());
-            let (kind, tries, work) =
-                (record.kind, (spell * record.tries / record.work.max(1)).max(1), self.point.work);
+            let work = self.point.work;
             let heat = HEAT * self.point.merit.price * (1.0 - (work - began) as f64 / warm.max(1) as f64).max(0.0);
             if heat > 0.0 && best.as_ref().is_none_or(|(score, _)| self.point.score.beats(score, 0.0)) {
                 best = Some((self.point.score, self.point.values.clone()));
             }
 
+            let spell = Spell { kind: record.kind, until: work + spell, heat, sizes: seeds.below(usize::MAX) as u64 };
             twin.follow(&self.point);
             let (prices, movable, random) = (self.prices, self.movable.clone(), Random(seeds.below(usize::MAX) as u64));
             let second = move || {
@@ -89,9 +98,9 @@ impl Search<'_> {
                     pricing: 0.0,
                     is_stopped: &|| false,
                 };
-                (search.spell(kind, tries, heat), search.point)
+                (search.spell(spell), search.point)
             };
-            let ((_, own_gain), ((changes, other_gain), other)) = crew.join(|| self.spell(kind, tries, heat), second);
+            let ((_, own_gain), ((changes, other_gain), other)) = crew.join(|| self.spell(spell), second);
             changes.iter().for_each(|change| self.adopt(change));
             (self.point.work, twin) = (self.point.work + other.work - work, other);
 
@@ -101,7 +110,6 @@ impl Search<'_> {
                 [record.recent[0] * memory + own_gain + other_gain, record.recent[1] * memory + spent as f64];
             record.debt +=
                 spent as f64 / (0.3 + (record.recent[0] / record.recent[1] / (mean + f64::MIN_POSITIVE)).min(5.0));
-            (record.tries, record.work) = (record.tries + 2 * tries, record.work + spent);
             if self.point.score.total() < mark.1 - gain || heat > 0.0 {
                 mark = (mark.0.max(self.point.work), self.point.score.total());
             }
@@ -136,16 +144,16 @@ impl Search<'_> {
                 [(1, 96), (1, usize::MAX), (2, 24), (3, 48), (4, 32)].into_iter().filter(|team| team.0 <= count);
             kinds.extend(teams.map(|(size, length)| (Move::Team(size), length)));
         }
-        kinds.into_iter().map(|kind| Record { kind, tries: 0, work: 0, debt: 0.0, recent: [0.0, 1.0] }).collect()
+        kinds.into_iter().map(|kind| Record { kind, debt: 0.0, recent: [0.0, 1.0] }).collect()
     }
 
     /// Some moves of one kind. Returns those that were kept, and what the better ones gained.
-    fn spell(&mut self, (kind, length): (Move, usize), tries: usize, heat: f64) -> (Vec<Change>, f64) {
-        let (mut changes, mut gained) = (Vec::new(), 0.0);
-        for _ in 0..tries {
+    fn spell(&mut self, Spell { kind: (kind, length), until, heat, sizes }: Spell) -> (Vec<Change>, f64) {
+        let (mut changes, mut gained, mut sizes) = (Vec::new(), 0.0, Random(sizes));
+        while self.point.work < until {
             let (before, slack) =
                 (self.point.score, 1e-9 * self.point.merit.price - heat * (1.0 - self.random.share()).ln());
-            self.try_move(kind, length);
+            self.try_move(kind, length, &mut sizes);
             self.point.work += OVERHEAD;
             if self.point.score.beats(&before, -slack) && self.point.lanes.iter().all(|lane| lane.price.is_some()) {
                 gained += (before.cost - self.point.score.cost).max(0.0);

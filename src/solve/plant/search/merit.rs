@@ -6,6 +6,7 @@ use super::super::build::plant::Origin;
 use super::super::lp::program::{ANY, Range, common, excess, nearest, shifted, times};
 use super::super::relax::Prices;
 use super::structure::Structure;
+use crate::system::order::Arrange;
 
 /// A breach of one scale costs this many times a slot of a typical switch.
 const PENALTY: f64 = 8.0;
@@ -115,7 +116,7 @@ impl Merit {
                 continue;
             }
             pieces.push((0.0, common(shifted(row.range, -activity), [-2.0 * far, 2.0 * far])));
-            pieces.sort_by(|a, b| a.0.total_cmp(&b.0));
+            pieces.arrange_by(|a, b| a.0.total_cmp(&b.0));
             let (first, start) = (self.corners.len(), activity + pieces.iter().map(|piece| piece.1[0]).sum::<f64>());
             let (mut reached, mut cost) = (start, pieces.iter().map(|piece| piece.0 * piece.1[0]).sum::<f64>());
             for (slope, [low, high]) in pieces.into_iter().filter(|piece| piece.1[0] < piece.1[1]) {

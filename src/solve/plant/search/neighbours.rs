@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::super::random::Random;
 use super::merit::Charge;
 use super::moves::{NARROW, Search};
 
@@ -24,9 +25,9 @@ pub enum Move {
 
 impl Search<'_> {
     /// Makes a move in a random window of about `length` slots, whether or not it gains.
-    pub fn try_move(&mut self, kind: Move, length: usize) {
+    pub fn try_move(&mut self, kind: Move, length: usize, sizes: &mut Random) {
         let Some(first) = self.random.pick(&self.movable) else { return };
-        let length = (length as f64 * (0.6 + 0.8 * self.random.share())) as usize;
+        let length = (length as f64 * (0.6 + 0.8 * sizes.share())) as usize;
         let window = self.random.window(length, self.slots());
         match kind {
             Move::Team(size) => {
@@ -36,7 +37,7 @@ impl Search<'_> {
                         self.enlist(&mut team, other);
                     }
                 }
-                let width = (2 * NARROW) << (team.len() - 1 + self.random.below(2));
+                let width = (2 * NARROW) << (team.len() - 1 + sizes.below(2));
                 self.respond(&team, window, Charge::Exact, width);
             }
             Move::Push => {

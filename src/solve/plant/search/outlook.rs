@@ -42,13 +42,6 @@ impl<'a> Outlook<'a> {
             rest.filter(|rest| automaton.accepts[rest.0 as usize]).map(|rest| (changes + rest.1, cost + rest.2))
         };
         let tail: Vec<Option<(usize, f64)>> = (0..phases).map(finish).collect();
-        let mut least = Vec::with_capacity((length + 1) * phases * tally.counts);
-        least.resize(length * phases * tally.counts, 0.0);
-        least.extend(
-            tail.iter().flat_map(|tail| {
-                tally.ending(tail.map_or(f64::INFINITY, |(changes, cost)| cost + toll * changes as f64))
-            }),
-        );
         let mut costs = vec![f64::INFINITY; length * automaton.values];
         for (slot, choices) in stages.choices.chunks_exact(stages.combinations.len()).enumerate() {
             for (choice, digits) in choices.iter().zip(&stages.combinations) {
@@ -56,7 +49,9 @@ impl<'a> Outlook<'a> {
                 *cost = cost.min(choice.cost + dot(&stages.stages[slot].costate, &choice.effect));
             }
         }
-        automaton.work_back(&tally, &costs, toll, &mut least);
+        let endings =
+            tail.iter().map(|tail| tail.map_or(f64::INFINITY, |(changes, cost)| cost + toll * changes as f64));
+        let least = automaton.work_back(&tally, &costs, toll, endings);
         Some(Self { automaton, tally, first, least, tail, earlier_changes })
     }
 
@@ -69,17 +64,17 @@ impl<'a> Outlook<'a> {
         tie: f64,
         is_eager: bool,
     ) -> Option<Vec<Digit>> {
-        let (automaton, counts) = (self.automaton, self.tally.counts);
+        let (automaton, stride) = (self.automaton, self.tally.stride());
         let (mut phase, mut count, mut digits, mut gain) = (self.first, 0, Vec::new(), 0.0);
         let (mut own_standing, leaning) =
             ((self.first, 0), if is_eager { -tie } else { tie } / stages.choices.len() as f64);
         for (slot, choices) in stages.choices.chunks_exact(automaton.values).enumerate() {
-            let rests = &self.least[(slot + 1) * automaton.phases() * counts..];
+            let rests = &self.least[(slot + 1) * automaton.phases() * stride..];
             // Where a digit leads, what it costs now, and the least that the rest then costs.
             let take = |(phase, count): (Phase, u16), digit: usize| {
                 let (next, _, price) = automaton.step(phase, digit);
                 let count = self.tally.next(count, digit).filter(|_| next != BARRED)?;
-                Some(((next, count), price + choices[digit].cost, rests[next as usize * counts + count as usize]))
+                Some(((next, count), price + choices[digit].cost, rests[next as usize * stride + count as usize]))
             };
             let rank = |(digit, (_, cost, rest)): &(usize, (_, f64, f64))| cost + rest + leaning * *digit as f64;
             let options = (0..automaton.values).filter_map(|digit| Some((digit, take((phase, count), digit)?)));

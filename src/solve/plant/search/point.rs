@@ -5,6 +5,7 @@ use super::super::lp::sparse::Accumulator;
 use super::merit::{Merit, penalty};
 use super::structure::Structure;
 use crate::system::Digit;
+use crate::system::order::Arrange;
 
 /// A state's change is followed while it exceeds this share of its tolerance. `refresh` clears what that leaves.
 const FOLLOWED: f64 = 1e-3;
@@ -167,7 +168,7 @@ impl<'a> Point<'a> {
     pub fn breaches(&self) -> Vec<Breach> {
         let all = (0..self.activities.len()).map(Breach::Row).chain((0..self.values.len()).map(Breach::Column));
         let mut broken: Vec<Breach> = all.filter(|&breach| self.is_broken(breach)).take(self.score.breaches).collect();
-        broken.sort_by_key(|&breach| self.slot_of(breach));
+        broken.arrange_by_key(|&breach| self.slot_of(breach));
         broken
     }
 

@@ -4,6 +4,7 @@ use super::super::build::automaton::{Automaton, Seam, Tally};
 use super::super::build::plant::{Origin, Plant, Switch};
 use super::super::build::total::tally;
 use super::super::lp::sparse::Matrix;
+use crate::system::order::Arrange;
 
 /// A switch owns a state that it moves by this share of the most that anything does, or directly by the next.
 const OWNED: f64 = 0.3;
@@ -63,12 +64,12 @@ impl<'a> Structure<'a> {
         }
         let (mut owned, mut near, mut owners) = (Vec::<Vec<_>>::new(), Vec::new(), vec![Vec::new(); layout.states]);
         for (switch, mut moves) in moves.into_iter().enumerate() {
-            moves.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+            moves.arrange_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
             moves.dedup_by(|later, earlier| {
                 earlier.2 = if later.0 == earlier.0 { earlier.2.max(later.2) } else { earlier.2 };
                 later.0 == earlier.0
             });
-            moves.sort_by(|a, b| b.2.total_cmp(&a.2));
+            moves.arrange_by(|a, b| b.2.total_cmp(&a.2));
             let own = moves.partition_point(|entry| entry.2 >= OWNED);
             moves[..own].iter().for_each(|entry| owners[entry.0].push(switch));
             owned.push(moves[..own].iter().map(|entry| (entry.0, entry.1)).collect());
