@@ -220,5 +220,5 @@ fn complex_factors_solve_a_grid() {
     entries.iter().zip(&values).for_each(|(at, value)| vector[at.0 as usize] -= value * solution[at.1 as usize]);
     assert!(factors.factor(&Pattern::new(&entries, 576), shift, &values));
     factors.solve(&mut vector);
-    assert!(vector.iter().zip(&solution).all(|(found, wanted)| (found - wanted).norm() < 1e-10));
+    assert!(vector.iter().zip(&solution).all(|(found, wanted)| (found - wanted).l1_norm() < 1e-10));
 }
