@@ -5,14 +5,14 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::scan::{TINY, list_entries};
 use super::sparse::{Accumulator, Matrix};
 
 /// A pivot is at least this share of the largest entry that could be one.
 const THRESHOLD: f64 = 0.1;
-/// Smaller entries count as zero. The program is scaled.
-pub const TINY: f64 = 1e-12;
 const SMALLEST_PIVOT: f64 = 1e-9;
 const UNSET: usize = usize::MAX;
+const WORD: usize = u64::BITS as usize;
 
 /// Elementary steps, each with its pivot row and the reciprocal of its pivot.
 #[derive(Default)]
@@ -32,10 +32,8 @@ impl Steps {
         self.entries.push(entries);
     }
 
-    #[inline(always)]
-    fn eliminate(&self, order: impl Iterator<Item = usize>, vector: &mut [f64]) {
-        for step in order {
-            let (row, reciprocal) = self.pivots[step];
+    fn eliminate(&self, vector: &mut [f64]) {
+        for (step, &(row, reciprocal)) in self.pivots.iter().enumerate() {
             if vector[row].abs() > TINY {
                 vector[row] *= reciprocal;
                 self.entries.add_to(step, -vector[row], vector);
@@ -56,9 +54,12 @@ pub struct Factors {
     upper: Steps,
     /// For each row, the entries of `upper` in it, by their steps.
     upper_rows: Matrix,
-    /// The rows whose own slack is basic.
-    slack_rows: Vec<usize>,
+    /// For each row, its step of `upper`. Unset where its own slack is basic.
+    upper_steps: Vec<usize>,
     updates: Steps,
+    /// During a solve: where the vector had entries, and a bit for each step of `upper` that may have work to do.
+    places: Vec<u32>,
+    due: Vec<u64>,
 }
 
 impl Factors {
@@ -124,7 +125,9 @@ impl Factors {
         for (row, column) in basis.iter_mut().enumerate() {
             *column = if placed[row] == UNSET { structurals + row } else { placed[row] };
         }
-        self.slack_rows = (0..size).filter(|&row| basis[row] >= structurals).collect();
+        self.upper_steps = vec![UNSET; size];
+        self.upper.pivots.iter().enumerate().for_each(|(step, &(row, _))| self.upper_steps[row] = step);
+        self.due = vec![0; self.upper.pivots.len().div_ceil(WORD)];
         self.upper_rows = self.upper.entries.transposed(size);
     }
 
@@ -138,20 +141,54 @@ impl Factors {
         self.updates.pivots.is_empty()
     }
 
-    pub fn solve(&self, vector: &mut [f64]) {
-        self.lower.eliminate(0..self.lower.pivots.len(), vector);
-        self.upper.eliminate((0..self.upper.pivots.len()).rev(), vector);
-        self.updates.eliminate(0..self.updates.pivots.len(), vector);
+    pub fn solve(&mut self, vector: &mut [f64]) {
+        self.lower.eliminate(vector);
+        list_entries(vector, &mut self.places);
+        let (due, steps) = (&mut self.due[..], &self.upper_steps[..]);
+        self.places.iter().for_each(|&row| mark(due, steps[row as usize]));
+        for word in (0..due.len()).rev() {
+            while let Some(bit) = due[word].checked_ilog2() {
+                due[word] ^= 1 << bit;
+                let step = word * WORD + bit as usize;
+                let (row, reciprocal) = self.upper.pivots[step];
+                if vector[row].abs() > TINY {
+                    let amount = vector[row] * reciprocal;
+                    vector[row] = amount;
+                    for (row, value) in self.upper.entries.row(step) {
+                        vector[row] -= amount * value;
+                        mark(due, steps[row]);
+                    }
+                }
+            }
+        }
+        self.updates.eliminate(vector);
     }
 
-    pub fn solve_transposed(&self, vector: &mut [f64]) {
+    pub fn solve_transposed(&mut self, vector: &mut [f64]) {
         self.updates.eliminate_transposed(vector);
-        for (row, reciprocal) in self.slack_rows.iter().map(|&row| (row, 1.0)).chain(self.upper.pivots.iter().copied())
-        {
-            if vector[row].abs() > TINY {
-                let amount = vector[row] * reciprocal;
-                vector[row] = amount;
-                self.upper_rows.row(row).for_each(|(step, value)| vector[self.upper.pivots[step].0] -= amount * value);
+        list_entries(vector, &mut self.places);
+        let (due, pivots) = (&mut self.due[..], &self.upper.pivots[..]);
+        let pass_on = |row: usize, vector: &mut [f64], due: &mut [u64]| {
+            let amount = vector[row];
+            for (step, value) in self.upper_rows.row(row) {
+                vector[pivots[step].0] -= amount * value;
+                mark(due, step);
+            }
+        };
+        for &row in &self.places {
+            match self.upper_steps[row as usize] {
+                UNSET => pass_on(row as usize, vector, due),
+                step => mark(due, step),
+            }
+        }
+        for word in 0..due.len() {
+            while due[word] != 0 {
+                let (row, reciprocal) = pivots[word * WORD + due[word].trailing_zeros() as usize];
+                due[word] &= due[word] - 1;
+                if vector[row].abs() > TINY {
+                    vector[row] *= reciprocal;
+                    pass_on(row, vector, due);
+                }
             }
         }
         self.lower.eliminate_transposed(vector);
@@ -160,6 +197,14 @@ impl Factors {
     /// Replaces the basic column of `row` by one whose solve gave `entries`.
     pub fn update(&mut self, row: usize, pivot: f64, entries: impl Iterator<Item = (usize, f64)>) {
         self.updates.push(row, pivot, entries.filter(|entry| entry.0 != row));
+    }
+}
+
+/// Sets the bit of a step, unless that is unset.
+#[inline(always)]
+fn mark(due: &mut [u64], step: usize) {
+    if let Some(word) = due.get_mut(step / WORD) {
+        *word |= 1 << (step % WORD);
     }
 }
 

@@ -6,5 +6,6 @@ mod factor;
 pub mod first_order;
 mod presolve;
 pub mod program;
+mod scan;
 pub mod simplex;
 pub mod sparse;

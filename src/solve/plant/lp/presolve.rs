@@ -36,11 +36,11 @@ impl Reduced {
                     _ => {}
                 }
             }
-            let ([least, most], slack) =
-                (span(open.iter().map(|&(column, value)| (value, ranges[column]))), SLACK * whole.row_scale(row));
+            let [least, most] = span(open.iter().map(|&(column, value)| (value, ranges[column])));
+            let breach = (least - range[1]).max(range[0] - most);
             let is_loose = |column: usize| counts[column] == 1 && !is_whole[column] && range[0] == range[1];
             match open[..] {
-                _ if least > range[1] + slack || most < range[0] - slack => return None,
+                _ if breach > 0.0 && breach > SLACK * whole.row_scale(row) => return None,
                 [] => {}
                 [(column, value)] => narrowed.push((column, times(1.0 / value, range))),
                 _ if least >= range[0] && most <= range[1] => {}

@@ -3,8 +3,9 @@
 //! Every variable is boxed, if need be by distant bounds. So any basis is dual feasible, and a solve goes on from the
 //! last one after any change of bounds.
 
-use super::factor::{Factors, TINY};
+use super::factor::Factors;
 use super::program::{Program, Range, Solution, common, excess, span, times};
+use super::scan::{list_entries, most_violated};
 use super::sparse::{Accumulator, Matrix};
 
 /// Stands in for a missing bound, in units of the column's scale.
@@ -39,7 +40,7 @@ pub struct Simplex {
     /// By row: the basic variable, its value and range, and the squared length of its edge.
     basis: Vec<usize>,
     basic_values: Vec<f64>,
-    basic_ranges: Vec<Range>,
+    basic_ranges: [Vec<f64>; 2],
     weights: Vec<f64>,
     factors: Factors,
     objective: f64,
@@ -49,6 +50,7 @@ pub struct Simplex {
     /// How the moves of nonbasic variables change each row, until the basic ones follow.
     moved: Vec<f64>,
     scratch: [Vec<f64>; 2],
+    places: Vec<u32>,
     candidates: Vec<(f64, f64, usize)>,
     pub pivots: usize,
 }
@@ -94,7 +96,7 @@ impl Simplex {
             ranges,
             basis,
             basic_values: zeros(),
-            basic_ranges: Vec::new(),
+            basic_ranges: [zeros(), zeros()],
             weights: vec![1.0; size],
             factors: Factors::default(),
             objective: 0.0,
@@ -102,6 +104,7 @@ impl Simplex {
             pivot_row: Accumulator::new(count + size),
             moved: zeros(),
             scratch: [zeros(), zeros()],
+            places: Vec::new(),
             candidates: Vec::new(),
             pivots: 0,
         };
@@ -185,7 +188,7 @@ impl Simplex {
             (self.is_basic[variable], self.weights[row]) = (true, weights[variable]);
             self.scratch[0][row] = -self.cost[variable];
         }
-        self.basic_ranges = self.basis.iter().map(|&variable| self.ranges[variable]).collect();
+        (0..self.basis.len()).for_each(|row| self.copy_range(row));
         self.factors.solve_transposed(&mut self.scratch[0]);
         [&mut self.moved, &mut self.basic_values].into_iter().for_each(|vector| vector.fill(0.0));
         self.objective = 0.0;
@@ -206,21 +209,21 @@ impl Simplex {
 
     pub fn solve(&mut self, cutoff: f64, most_pivots: usize) -> End {
         self.follow_moves();
-        self.basic_ranges.iter_mut().zip(&self.basis).for_each(|(range, &variable)| *range = self.ranges[variable]);
+        (0..self.basis.len()).for_each(|row| self.copy_range(row));
         let mut end = End::Unfinished;
         for _ in 0..most_pivots {
             if self.objective() > cutoff {
                 end = End::CutOff;
                 break;
             }
-            let Some(row) = self.leaving() else {
+            let Some(row) = most_violated(&self.basic_values, &self.basic_ranges, &self.weights, FEASIBLE) else {
                 end = End::Optimal;
                 break;
             };
             self.pivots += 1;
             let has_pivoted = self.pivot(row);
             if !has_pivoted
-                && (self.factors.is_fresh() || excess(self.basic_values[row], self.basic_ranges[row]) > 1e-3)
+                && (self.factors.is_fresh() || excess(self.basic_values[row], self.ranges[self.basis[row]]) > 1e-3)
             {
                 end = End::Infeasible;
                 break;
@@ -239,29 +242,21 @@ impl Simplex {
         self.solve(f64::INFINITY, most_pivots)
     }
 
-    fn leaving(&self) -> Option<usize> {
-        let (mut best, mut most) = (None, 0.0);
-        for (row, ((&value, &range), weight)) in
-            self.basic_values.iter().zip(&self.basic_ranges).zip(&self.weights).enumerate()
-        {
-            let excess = excess(value, range);
-            if excess > FEASIBLE && excess * excess > most * weight {
-                (best, most) = (Some(row), excess * excess / weight);
-            }
-        }
-        best
+    fn copy_range(&mut self, row: usize) {
+        [self.basic_ranges[0][row], self.basic_ranges[1][row]] = self.ranges[self.basis[row]];
     }
 
     /// False if no variable can enter.
     fn pivot(&mut self, row: usize) -> bool {
-        let ([low, high], value) = (self.basic_ranges[row], self.basic_values[row]);
+        let ([low, high], value) = (self.ranges[self.basis[row]], self.basic_values[row]);
         let (sign, bound) = if value < low { (1.0, low) } else { (-1.0, high) };
         self.inverse_row.fill(0.0);
         self.inverse_row[row] = sign;
         self.factors.solve_transposed(&mut self.inverse_row);
         self.pivot_row.clear();
         let mut length = 0.0;
-        for (other, &weight) in self.inverse_row.iter().enumerate().filter(|entry| entry.1.abs() > TINY) {
+        list_entries(&self.inverse_row, &mut self.places);
+        for (other, weight) in self.places.iter().map(|&other| (other as usize, self.inverse_row[other as usize])) {
             length += weight * weight;
             self.pivot_row.add(self.columns.rows() + other, weight);
             self.rows.row(other).for_each(|(column, value)| self.pivot_row.add(column, weight * value));
@@ -296,17 +291,18 @@ impl Simplex {
             return true;
         }
         let (change, reciprocal) = ((self.basic_values[row] - bound) / pivot, 1.0 / pivot);
-        let entries =
-            column.iter().copied().enumerate().filter(|entry| entry.1.abs() > TINY).inspect(|&(other, entry)| {
-                let ratio = entry * reciprocal;
-                self.basic_values[other] -= change * entry;
-                self.weights[other] =
-                    (self.weights[other] + ratio * (ratio * length - 2.0 * sign * edge[other])).max(1e-4);
-            });
+        list_entries(column, &mut self.places);
+        let entries = self.places.iter().map(|&other| (other as usize, column[other as usize]));
+        for (other, entry) in entries.clone() {
+            let ratio = entry * reciprocal;
+            self.basic_values[other] -= change * entry;
+            self.weights[other] = (self.weights[other] + ratio * (ratio * length - 2.0 * sign * edge[other])).max(1e-4);
+        }
         self.factors.update(row, pivot, entries);
         self.weights[row] = (length * reciprocal * reciprocal).max(1e-4);
-        (self.basic_values[row], self.basic_ranges[row]) = (self.values[entering] + change, self.ranges[entering]);
+        self.basic_values[row] = self.values[entering] + change;
         (self.basis[row], self.values[leaving]) = (entering, bound);
+        self.copy_range(row);
         (self.is_basic[entering], self.is_basic[leaving]) = (true, false);
         true
     }
@@ -331,10 +327,8 @@ impl Simplex {
         let mut passed = 0;
         while passed < self.candidates.len() {
             let rest = &mut self.candidates[passed..];
-            let reach = rest
-                .iter()
-                .map(|&(ratio, weight, _)| ratio + 0.5 * DUAL_FEASIBLE / weight)
-                .fold(f64::INFINITY, f64::min);
+            let reaches = rest.iter().map(|&(ratio, weight, _)| ratio + 0.5 * DUAL_FEASIBLE / weight);
+            let reach = reaches.fold(f64::INFINITY, |least, reach| if reach < least { reach } else { least });
             let mut bunch = 0;
             for place in 0..rest.len() {
                 let (ratio, weight, variable) = rest[place];
