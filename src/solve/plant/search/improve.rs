@@ -140,8 +140,9 @@ impl Search<'_> {
             kinds.push((Move::Team(count), usize::MAX));
         }
         if !self.is_stateless() {
-            let teams =
-                [(1, 96), (1, usize::MAX), (2, 24), (3, 48), (4, 32)].into_iter().filter(|team| team.0 <= count);
+            // A push already moves one switch in a window, if there are others.
+            kinds.extend((count == 1).then_some((Move::Team(1), 96)));
+            let teams = [(1, usize::MAX), (2, 24), (3, 48), (4, 32)].into_iter().filter(|team| team.0 <= count);
             kinds.extend(teams.map(|(size, length)| (Move::Team(size), length)));
         }
         kinds.into_iter().map(|kind| Record { kind, debt: 0.0, recent: [0.0, 1.0] }).collect()
