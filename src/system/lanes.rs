@@ -12,25 +12,16 @@ pub type Register = [f64; LANES];
 /// for SSE4.2, which would be the longest and hardly ever run.
 #[cfg(target_arch = "x86_64")]
 macro_rules! vectorised {
+    (with $token:ident, $simd:pat => $work:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $work)
+    }};
     ($simd:pat => $work:expr) => {{
-        use fearless_simd::{Level, Simd};
-        let level = Level::new();
+        let level = fearless_simd::Level::new();
         match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
-            (Some(token @ $simd), ..) => Simd::vectorize(
-                token,
-                #[inline(always)]
-                || $work,
-            ),
-            (_, Some(token @ $simd), _) => Simd::vectorize(
-                token,
-                #[inline(always)]
-                || $work,
-            ),
-            (.., Some(token @ $simd)) => Simd::vectorize(
-                token,
-                #[inline(always)]
-                || $work,
-            ),
+            (Some(token), ..) => vectorised!(with token, $simd => $work),
+            (_, Some(token), _) => vectorised!(with token, $simd => $work),
+            (.., Some(token)) => vectorised!(with token, $simd => $work),
             _ => unreachable!("every x86-64 processor has SSE2"),
         }
     }};
