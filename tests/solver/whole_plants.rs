@@ -77,6 +77,14 @@ fn work_grows_no_faster_than_rooms_and_days() {
 }
 
 #[test]
+fn the_search_does_not_gain_by_passing_a_bound_within_its_tolerance() {
+    for rooms in ["n=10", "n=16"] {
+        let violation = number(&run(&text("zones", &[]), &["--set", rooms]).unwrap()["violation"]).unwrap();
+        assert!(violation < 1e-6, "{rooms}: {violation}");
+    }
+}
+
+#[test]
 fn a_plant_is_the_same_on_any_number_of_threads() {
     for model in ["zones", "home"] {
         let [one, two] = ["1", "2"].map(|threads| run(&text(model, &[]), &["--threads", threads]).unwrap());

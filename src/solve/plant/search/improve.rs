@@ -3,7 +3,7 @@
 use super::super::random::Random;
 use super::moves::Search;
 use super::neighbours::Move;
-use super::point::Point;
+use super::point::{Point, Score};
 use crate::solve::threads::Crew;
 use crate::system::Digit;
 
@@ -156,7 +156,7 @@ impl Search<'_> {
                 (self.point.score, 1e-9 * self.point.merit.price - heat * (1.0 - self.random.share()).ln());
             self.try_move(kind, length, &mut sizes);
             self.point.work += OVERHEAD;
-            if self.point.score.beats(&before, -slack) && self.point.lanes.iter().all(|lane| lane.price.is_some()) {
+            if self.accepts(&before, slack) && self.point.lanes.iter().all(|lane| lane.price.is_some()) {
                 gained += (before.cost - self.point.score.cost).max(0.0);
                 changes.extend(self.point.changed().map(|(switches, slots)| {
                     let digits = switches
@@ -173,11 +173,15 @@ impl Search<'_> {
         (changes, gained)
     }
 
+    fn accepts(&self, before: &Score, slack: f64) -> bool {
+        self.point.score.beats(before, -slack) && !self.point.spends_tolerance()
+    }
+
     /// Makes the other search's move, unless this one's have got in its way.
     fn adopt(&mut self, Change { switches, first, digits, slack }: &Change) {
         let before = self.point.score;
         self.point.assign(switches, *first, digits, None);
         let keeps_rules = switches.iter().all(|&switch| self.point.lanes[switch].price.is_some());
-        if keeps_rules && self.point.score.beats(&before, -slack) { self.point.keep() } else { self.point.undo() }
+        if keeps_rules && self.accepts(&before, *slack) { self.point.keep() } else { self.point.undo() }
     }
 }

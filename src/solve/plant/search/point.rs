@@ -9,6 +9,8 @@ use crate::system::order::Arrange;
 
 /// A state's change is followed while it exceeds this share of its tolerance. `refresh` clears what that leaves.
 const FOLLOWED: f64 = 1e-3;
+/// A column that passes a bound by less than this share of its tolerance does so by rounding.
+const ROUNDING: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Score {
@@ -205,6 +207,20 @@ impl<'a> Point<'a> {
         switches.sort_unstable();
         switches.dedup();
         Some((switches, slots))
+    }
+
+    /// Whether a plan that was valid at the last `keep` now passes a further bound. The tolerance is not there to gain by.
+    pub fn spends_tolerance(&self) -> bool {
+        let plant = self.structure.plant;
+        let is_past = |column: usize, value: f64| {
+            let excess = excess(value, plant.program.columns[column]);
+            excess > 0.0 && excess > ROUNDING * plant.tolerances[column % plant.layout.width]
+        };
+        self.kept_score.breaches == 0
+            && self
+                .old_values
+                .iter()
+                .any(|&(column, old)| is_past(column, self.values[column]) && !is_past(column, old))
     }
 
     pub fn keep(&mut self) {
